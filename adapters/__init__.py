@@ -1,0 +1,3 @@
+"""Private: the calling conventions of SciPy and scikit-learn."""
+
+__all__: list[str] = []

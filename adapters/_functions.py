@@ -1,0 +1,169 @@
+"""Read the objective, its gradient and the constraints in SciPy's forms."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from ..core._checks import as_floats, check_callable, show, suggest
+from ..core._constraints import Constraint
+from ..core._problem import Problem
+from ..core._types import Array
+
+_DICT_KEYS = ("type", "fun", "jac", "args")
+_FORMS = "a dict with 'type' and 'fun', a LinearConstraint or a NonlinearConstraint"
+
+
+def read_problem(
+    fun: Any, args: object, jac: Any, constraints: object, size: int, vectorized: bool
+) -> Problem:
+    """Check the user's functions, and bind their arguments."""
+    check_callable("fun", fun)
+    args = args if isinstance(args, tuple) else (args,)
+    if type(fun).__name__ == "MemoizeJac":
+        # minimize's own wrapper for jac=True fails when a batch changes shape.
+        fun, jac = fun.fun, True
+    objective = _bind(fun, args)
+    gradient: Callable[[Array], object] | None = None
+    if callable(jac):
+        gradient = _bind(jac, args)
+    elif jac is True:
+        objective = _ValueAndGradient(objective, vectorized)
+        gradient = objective.gradient
+    elif not (jac is None or jac is False or isinstance(jac, str)):
+        raise TypeError(f"jac={show(jac)} is not valid; pass a function, True or None.")
+    checked = read_constraints(constraints, size, vectorized)
+    return Problem(objective, checked, gradient, vectorized)
+
+
+def read_constraints(constraints: Any, size: int, vectorized: bool) -> list[Constraint]:
+    """Return one constraint or several, of any kinds, as a list of one kind."""
+    if constraints is None:
+        return []
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        constraints = [constraints]
+    return [
+        _read_constraint(f"constraints[{i}]", each, size, vectorized)
+        for i, each in enumerate(constraints)
+    ]
+
+
+def _read_constraint(name: str, given: Any, size: int, vectorized: bool) -> Constraint:
+    if isinstance(given, Mapping):
+        return _read_dict(name, given, vectorized)
+    if not isinstance(given, LinearConstraint | NonlinearConstraint | Bounds):
+        raise TypeError(f"{name}={show(given)} is not a constraint; pass {_FORMS}.")
+    if np.any(given.keep_feasible):
+        raise ValueError(
+            f"{name} has keep_feasible=True, which is not supported: only bounds hold "
+            "at every call. Remove it, and let fun return NaN where it has no value."
+        )
+    lower, upper = _read_limits(name, given.lb, given.ub)
+    if isinstance(given, NonlinearConstraint):
+        fun = check_callable(f"{name}.fun", given.fun)
+        jac = given.jac if callable(given.jac) else None
+        return Constraint(name, fun, lower, upper, jac, vectorized)
+
+    matrix = sparse.eye_array(size) if isinstance(given, Bounds) else given.A
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix)
+        entries = matrix.data
+    else:
+        matrix = entries = np.atleast_2d(as_floats(f"{name}.A", matrix))
+    if matrix.shape[1] != size or not np.isfinite(entries).all():
+        raise ValueError(
+            f"{name}.A, of shape {matrix.shape}, does not fit; it needs finite entries "
+            f"and one column for each of the {size} variables."
+        )
+    # Never vectorized: a matrix product would round differently from A @ x.
+    linear = _Linear(matrix)
+    return Constraint(name, linear, lower, upper, linear.jac)
+
+
+def _read_dict(name: str, given: Mapping[str, Any], vectorized: bool) -> Constraint:
+    for key in given:
+        if key not in _DICT_KEYS:
+            raise ValueError(
+                f"{name} has the unknown key {key!r}; use {_DICT_KEYS}."
+                + suggest(key, _DICT_KEYS)
+            )
+    kind = given.get("type")
+    if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
+        raise ValueError(
+            f"{name}['type'] is {show(kind)}; use 'ineq' for fun(x) >= 0 or 'eq' for "
+            "fun(x) == 0."
+        )
+    if "fun" not in given:
+        raise ValueError(f"{name}={show(given)} has no 'fun'; add the function.")
+    args = given.get("args", ())
+    args = tuple(args) if np.iterable(args) else (args,)
+    fun = _bind(check_callable(f"{name}['fun']", given["fun"]), args)
+    jac = _bind(given["jac"], args) if callable(given.get("jac")) else None
+    upper = 0.0 if kind.lower() == "eq" else np.inf
+    return Constraint(name, fun, np.zeros(1), np.full(1, upper), jac, vectorized)
+
+
+def _read_limits(name: str, lb: object, ub: object) -> tuple[Array, Array]:
+    lower = as_floats(f"{name}.lb", lb).ravel()
+    upper = as_floats(f"{name}.ub", ub).ravel()
+    if len({lower.size, upper.size} - {1}) <= 1:
+        lower, upper = np.broadcast_arrays(lower, upper)
+        if ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+            return lower, upper
+    raise ValueError(
+        f"{name} has lb={show(lb)} and ub={show(ub)}, which no value can meet; pass "
+        "limits of one length with lb <= ub, and -inf or inf for an open side."
+    )
+
+
+def _bind(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:
+    return _WithArgs(function, args) if args else function
+
+
+@dataclass(frozen=True)
+class _WithArgs:
+    """A function with its trailing arguments; unlike a closure, it pickles."""
+
+    function: Callable[..., object]
+    args: tuple[Any, ...]
+
+    def __call__(self, x: Array) -> object:
+        return self.function(x, *self.args)
+
+
+@dataclass(frozen=True)
+class _Linear:
+    matrix: Any
+
+    def __call__(self, x: Array) -> object:
+        return self.matrix @ x
+
+    def jac(self, x: Array) -> object:
+        return self.matrix
+
+
+class _ValueAndGradient:
+    """Splits a ``jac=True`` function, and saves a call by keeping the last gradient."""
+
+    def __init__(self, function: Callable[[Array], Any], vectorized: bool) -> None:
+        self._function, self._vectorized = function, vectorized
+        self._last: tuple[bytes, object] = b"", None
+
+    def __call__(self, x: Array) -> object:
+        key = x.tobytes()
+        pair = self._function(x)
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError(
+                f"fun returned {show(pair)}; with jac=True it must return the pair "
+                "(value, gradient)."
+            )
+        self._last = key, pair[1]
+        return pair[0]
+
+    def gradient(self, x: Array) -> object:
+        if x.tobytes() != self._last[0]:
+            self(x[:, None] if self._vectorized else x)
+        return self._last[1]

@@ -1,0 +1,87 @@
+"""Turn the state of a search into SciPy's result, for the caller and for callbacks."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..core._checks import check_callable
+from ..core._endings import CONSTANT_REMARK, LIMITS, MESSAGES, SUCCESSES, Ending
+from ..core._search import Search
+
+# These say more than a complaint about the best point would.
+_SELF_EXPLAINING = (Ending.CALLBACK, Ending.UNFINISHED, Ending.UNBOUNDED)
+
+
+def build_result(search: Search, ending: Ending) -> OptimizeResult:
+    """Return the result of a run that has stopped for the reason `ending`."""
+    result = _snapshot(search)
+    limit = ""
+    if ending in LIMITS:
+        name = ending.name.lower()
+        limit = f"{name}={getattr(search.limits, name):.10g}"
+        if search.limits.tol == 0:
+            ending = Ending.COMPLETED
+    if ending not in _SELF_EXPLAINING:
+        if search.best.violation and search.constraints and math.isfinite(result.fun):
+            ending = Ending.INFEASIBLE
+        elif not math.isfinite(result.fun):
+            ending = Ending.NOT_FINITE
+
+    message = MESSAGES[ending].format(limit=limit, maxcv=result.get("maxcv"))
+    if search.nfev > 1 and not search.record.varied and math.isfinite(result.fun):
+        message += CONSTANT_REMARK
+    result.update(
+        success=ending in SUCCESSES,
+        status=int(ending),
+        message=message,
+        history=np.array(search.record.history, dtype=float).reshape(-1, 2),
+    )
+    return result
+
+
+def wrap_callback(callback: Callable[..., Any], search: Search) -> Callable[[], None]:
+    """Return a function that calls `callback` in the style that it asks for."""
+    check_callable("callback", callback)
+    try:
+        parameters = inspect.signature(callback).parameters
+    except (TypeError, ValueError):  # Some built-in functions have no signature.
+        return lambda: callback(_snapshot(search).x)
+    required = [
+        each
+        for each in parameters.values()
+        if each.default is each.empty
+        and each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
+    ]
+
+    def notify() -> None:
+        state = _snapshot(search)
+        if list(parameters) == ["intermediate_result"]:
+            callback(intermediate_result=state)
+        elif len(required) != 2:
+            callback(state.x)
+        elif callback(state.x.copy(), state):  # trust-constr's form
+            raise StopIteration
+
+    return notify
+
+
+def _snapshot(search: Search) -> OptimizeResult:
+    best, space = search.best, search.space
+    x = best.x if search.nfev else np.full(space.size, np.nan)
+    state = OptimizeResult(
+        x=space.complete(x).copy(),
+        fun=search.record.fun,
+        nfev=search.nfev,
+        nit=search.nit,
+    )
+    if search.has_gradient:
+        state.njev = search.njev
+    if search.constraints and search.nfev:
+        excess = search.constraints.excess(best.c)
+        state.constr = search.constraints.split(excess)
+        state.maxcv = float(excess.max(initial=0.0))
+    return state

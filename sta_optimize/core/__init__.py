@@ -1,0 +1,3 @@
+"""Private: the problem, the one evaluator and the ways in which a run ends."""
+
+__all__: list[str] = []

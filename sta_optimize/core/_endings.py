@@ -1,0 +1,75 @@
+"""The ways in which a run ends, and what the user is told about each."""
+
+from enum import IntEnum
+
+
+class Ending(IntEnum):
+    """Why a run ended; the value is the result's ``status``."""
+
+    CONVERGED = 0
+    TARGET = 1
+    COMPLETED = 2
+    MAXFEV = 3
+    MAXITER = 4
+    MAX_TIME = 5
+    INFEASIBLE = 6
+    NOT_FINITE = 7
+    UNBOUNDED = 8
+    ALL_FIXED = 9
+    STALLED = 10
+    UNFINISHED = 98
+    CALLBACK = 99
+
+
+class Stop(BaseException):
+    """Ends a run from any depth. No ``except Exception`` on the way catches it."""
+
+    def __init__(self, ending: Ending) -> None:
+        self.ending = ending
+
+
+SUCCESSES = frozenset(
+    {
+        Ending.CONVERGED,
+        Ending.TARGET,
+        Ending.COMPLETED,
+        Ending.ALL_FIXED,
+        Ending.STALLED,
+    }
+)
+LIMITS = frozenset({Ending.MAXFEV, Ending.MAXITER, Ending.MAX_TIME})
+
+MESSAGES = {
+    Ending.CONVERGED: "Converged: further search stopped improving the best point.",
+    Ending.TARGET: "Reached f_target.",
+    Ending.COMPLETED: (
+        "Completed the budget ({limit}); convergence was not tested. Raise it to "
+        "search further."
+    ),
+    Ending.MAXFEV: "Reached {limit} before converging; raise maxfev or loosen tol.",
+    Ending.MAXITER: "Reached {limit} before converging; raise maxiter or loosen tol.",
+    Ending.MAX_TIME: "Reached {limit} before converging; raise max_time or loosen tol.",
+    Ending.INFEASIBLE: (
+        "Found no feasible point; the least violation is {maxcv:.3g}, and `constr` "
+        "shows where. Check that the constraints and bounds can all hold, or raise "
+        "the budget or catol."
+    ),
+    Ending.NOT_FINITE: (
+        "Found no finite value: the objective was NaN or inf at every candidate that "
+        "could be returned. Check fun, or give x0 and bounds where it is defined."
+    ),
+    Ending.UNBOUNDED: (
+        "The objective appears to be unbounded below, or to have no minimum at a "
+        "finite point. Check its sign, or add bounds or constraints."
+    ),
+    Ending.ALL_FIXED: "The bounds fix every variable, so there was nothing to search.",
+    Ending.STALLED: (
+        "The best point stopped moving by more than tol; optimality was not tested. "
+        "Pass tol=0 to spend the whole budget."
+    ),
+    Ending.UNFINISHED: "The run has not finished; this is the best point so far.",
+    Ending.CALLBACK: "The callback raised StopIteration or asked to stop.",
+}
+CONSTANT_REMARK = (
+    " The objective was constant: it had the same value at every point tried."
+)

@@ -1,0 +1,106 @@
+"""The variables: their bounds, kinds and natural sizes."""
+
+import numpy as np
+
+from ._types import Array, Mask
+
+# Stands in for an infinite bound, and is small enough to be squared.
+_FAR = 1e150
+
+
+class Space:
+    """The free variables of a problem, which are all that a method sees.
+
+    Parameters
+    ----------
+    lower, upper : ndarray
+        Bounds of all variables. Equal bounds fix a variable.
+    integer : ndarray of bool
+        Which variables are whole numbers. Their bounds must be whole too.
+    x0 : ndarray or None
+        The start, which is moved inside the bounds.
+
+    Attributes
+    ----------
+    lower, upper, integer : ndarray
+        The same, for the free variables.
+    low, high : ndarray
+        A finite box to sample from. It is the bounds, widened by a half for
+        integers so that each gets an equal share, and made up from the size of
+        `x0` where a bound is missing.
+    """
+
+    def __init__(
+        self, lower: Array, upper: Array, integer: Mask, x0: Array | None
+    ) -> None:
+        self.free = lower < upper
+        self.size = int(self.free.sum())
+        self._template = lower
+        self.lower, self.upper = lower[self.free], upper[self.free]
+        self.integer = integer[self.free]
+        self.has_integers = bool(self.integer.any())
+        self.boxed = np.isfinite(self.lower) & np.isfinite(self.upper)
+        self.is_box = bool(self.boxed.all())
+        self._floor = _compact(np.maximum(self.lower, -_FAR))
+        self._ceiling = _compact(np.minimum(self.upper, _FAR))
+
+        anchor = self.repair(np.zeros(self.size) if x0 is None else x0[self.free])
+        self.x0 = None if x0 is None else anchor
+        reach = 4 * np.where(anchor == 0, 1.0, np.abs(anchor))
+        reach[self.boxed] = np.inf
+        margin = 0.5 * self.integer
+        self.low = np.maximum(self._floor, anchor - reach) - margin
+        self.high = np.minimum(self._ceiling, anchor + reach) + margin
+        self.width: Array = self.high - self.low
+        self._horizon = 1e40 * np.maximum(self.width, 1)
+
+    def repair(self, points: Array) -> Array:
+        """Return a copy of `points` inside the bounds, with integers rounded."""
+        # fmax also replaces a NaN, which a degenerate step can produce.
+        points = np.fmax(points, self._floor)
+        np.minimum(points, self._ceiling, out=points)
+        if self.has_integers:
+            # Adding zero turns -0.0 into 0.0.
+            points[..., self.integer] = np.rint(points[..., self.integer]) + 0.0
+        return points
+
+    def complete(self, points: Array) -> Array:
+        """Put the fixed variables back into one point or a batch."""
+        if self.size == len(self._template):
+            return points
+        full = np.tile(self._template, (*points.shape[:-1], 1))
+        full[..., self.free] = points
+        return full
+
+    def sample(self, rng: np.random.Generator, count: int, zoom: float = 1) -> Array:
+        """Draw uniform points; `zoom` widens the box where a bound is missing."""
+        extra = (zoom - 1) / 2 * self.width
+        low = np.where(np.isinf(self.lower), self.low - extra, self.low)
+        high = np.where(np.isinf(self.upper), self.high + extra, self.high)
+        return rng.uniform(low, high, (count, self.size))
+
+    def extent(self, x: Array) -> Array:
+        """Return each variable's range; without bounds it grows with `x`."""
+        if self.is_box:
+            return self.width
+        return np.maximum(self.width, np.where(self.boxed, 0.0, np.abs(x)))
+
+    def unit(self, x: Array) -> Array:
+        """Return the length that stands for the papers' step of 1 near `x`.
+
+        It is 1 while that lies between 1e-4 and 1 times the variable's range.
+        It also stays small beside `x`, for bounds that only mean "very large".
+        """
+        extent = self.extent(x)
+        least = np.minimum(1e-4 * extent, 1e-2 * np.abs(x))
+        unit: Array = np.minimum(np.maximum(least, 1.0), extent)
+        return unit
+
+    def has_escaped(self, x: Array) -> bool:
+        """Tell whether `x` has run off toward infinity."""
+        return not self.is_box and bool((np.abs(x) > self._horizon)[~self.boxed].any())
+
+
+def _compact(bound: Array) -> Array:
+    """Reduce a uniform bound to a scalar, which NumPy applies much faster."""
+    return np.array(bound[0]) if len(np.unique(bound)) == 1 else bound

@@ -1,0 +1,21 @@
+"""Private: the algorithms, each a plain function of a running search."""
+
+from ._efficient import esta, exsta
+from ._hybrids import nm_sta, nmqi_sta, qi_sta
+from ._standard import dynsta, posta, sta
+
+__all__: list[str] = []
+
+ALGORITHMS = {
+    algorithm.name: algorithm
+    for algorithm in (
+        sta,
+        dynsta,
+        posta,
+        nm_sta,
+        qi_sta,
+        nmqi_sta,
+        esta,
+        exsta,
+    )
+}

@@ -1,0 +1,103 @@
+"""What a method declares about itself, and the frame in which it runs."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core._checks import check_annotated
+from ..core._endings import Ending, Stop
+from ..core._search import Search
+from ..core._space import Space
+from ._refine import refine
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """A method's function, and what it needs and offers.
+
+    Attributes
+    ----------
+    function : callable
+        Takes a `Search` and keyword-only parameters, whose annotations give
+        their valid ranges. It runs until the search stops it.
+    stops : bool
+        Whether it has a stopping rule of its own.
+    max_size : float
+        The most variables that it takes.
+    """
+
+    function: Callable[..., None]
+    stops: bool = False
+    max_size: float = math.inf
+
+    @property
+    def name(self) -> str:
+        """The method's public name."""
+        return self.function.__name__
+
+    @property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        """The method's own parameters."""
+        return dict(list(inspect.signature(self.function).parameters.items())[1:])
+
+    def check(self, space: Space, options: Mapping[str, object]) -> dict[str, Any]:
+        """Refuse a problem that does not suit, and return the parameters checked."""
+        if space.size > self.max_size:
+            raise ValueError(
+                f"{self.name} keeps an n-by-n array, so it takes at most "
+                f"{self.max_size} variables, but x0 and bounds have {space.size}. "
+                "Use esta, which has no limit."
+            )
+        return {
+            name: check_annotated(name, options[name], parameter.annotation)
+            for name, parameter in self.parameters.items()
+            if name in options
+        }
+
+    def run(self, search: Search, options: Mapping[str, Any], polish: bool) -> Ending:
+        """Run the method to its end, and return the reason."""
+        if polish:
+            # Polishing must fit inside the budget, so it cannot wait for the end.
+            maxfev = search.limits.maxfev
+            reserve = min(0.3 * maxfev, 200 * (search.space.size + 1))
+            search.schedule(maxfev - reserve, partial(_polish, search))
+        ending = _until_stopped(partial(self._search, search, options))
+        if ending in (Ending.CONVERGED, Ending.STALLED, Ending.MAXITER):
+            cut_short = _until_stopped(search.run_scheduled)
+            if cut_short in (Ending.TARGET, Ending.UNBOUNDED):
+                return cut_short
+        assert ending is not None
+        return ending
+
+    def _search(self, search: Search, options: Mapping[str, Any]) -> None:
+        if search.space.size == 0:
+            search.evaluate(np.empty((1, 0)))
+            raise Stop(Ending.ALL_FIXED)
+        if search.limits.maxiter == 0:
+            search.start()
+            raise Stop(Ending.MAXITER)
+        self.function(search, **options)
+
+
+def algorithm(**traits: Any) -> Callable[[Callable[..., None]], Algorithm]:
+    """Declare a function to be a method; `traits` are the fields of `Algorithm`."""
+    return partial(Algorithm, **traits)
+
+
+def _polish(search: Search) -> None:
+    if search.best.usable:
+        refine(search, search.best)
+
+
+def _until_stopped(action: Callable[[], None]) -> Ending | None:
+    try:
+        with np.errstate(all="ignore"):
+            action()
+    except Stop as stop:
+        return stop.ending
+    return None

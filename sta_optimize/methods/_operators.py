@@ -1,0 +1,94 @@
+"""The state transformation operators, which the whole family shares.
+
+Each draws `size` candidates around the incumbent `x`, one to a row. `unit` is
+the length that stands for the papers' 1. Equation numbers are those of Zhou, Yang
+and Gui (2025), "Efficient state transition algorithm with guaranteed optimality".
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ..core._search import Search
+from ..core._types import Array
+
+Operator: TypeAlias = Callable[[Search, Array, Array, float, int], Array]
+
+
+def rotation(search: Search, x: Array, unit: Array, factor: float, size: int) -> Array:
+    """Sample the ball of radius `factor` (eq. 3)."""
+    u = search.rng.random((size, len(x) + 1)) - 0.5
+    radius, u = 2 * u[:, :1], u[:, 1:]
+    steps = u * (factor * radius / np.sqrt(np.einsum("ij,ij->i", u, u))[:, None])
+    # With many variables on their bounds, hardly any direction leaves them all
+    # there, and the others would never converge. So half the sample holds them.
+    held = (x == search.space.lower) | (x == search.space.upper)
+    if np.count_nonzero(held):
+        steps[::2, held] = 0
+    steps *= unit
+    steps += x
+    candidates: Array = steps
+    return candidates
+
+
+def translation(
+    search: Search, x: Array, previous: Array, unit: Array, factor: float, size: int
+) -> Array:
+    """Go on along the step from `previous` to `x`, by at most `factor` (eq. 4)."""
+    step = x - previous
+    direction = step / (np.linalg.norm(step / unit) or 1.0)
+    candidates: Array = x + factor * search.rng.random((size, 1)) * direction
+    return candidates
+
+
+def expansion(search: Search, x: Array, unit: Array, factor: float, size: int) -> Array:
+    """Stretch every coordinate by its own Gaussian multiple (eq. 5)."""
+    return x + factor * x * search.rng.standard_normal((size, len(x)))
+
+
+def axesion(search: Search, x: Array, unit: Array, factor: float, size: int) -> Array:
+    """Stretch one coordinate by a Gaussian multiple (eq. 6); a zero moves by `unit`."""
+    return additive_axesion(search, x, np.where(x == 0, unit, x), factor, size)
+
+
+def additive_expansion(
+    search: Search, x: Array, unit: Array, factor: float, size: int
+) -> Array:
+    """Add a Gaussian step to every coordinate (eq. 10)."""
+    return x + factor * unit * search.rng.standard_normal((size, len(x)))
+
+
+def additive_axesion(
+    search: Search, x: Array, unit: Array, factor: float, size: int
+) -> Array:
+    """Add a Gaussian step to one coordinate (eq. 10)."""
+    axes = (search.rng.random(size) * len(x)).astype(np.intp)
+    steps = search.rng.normal(0, factor, size)
+    candidates = x[None].repeat(size, axis=0)
+    candidates[np.arange(size), axes] += steps * unit[axes]
+    return candidates
+
+
+def predictive_translation(
+    search: Search, x: Array, heads: Array, tails: Array, factor: float
+) -> Array:
+    """Move either way along each difference of two past incumbents (eq. 9).
+
+    In the first-order model the head is `x` itself.
+    """
+    lengths = search.rng.uniform(-factor, factor, (len(tails), 1))
+    return x + lengths * (heads - tails)
+
+
+def redraw_outside(search: Search, candidates: Array) -> Array:
+    """Redraw, in place, each coordinate that has left a finite range."""
+    space = search.space
+    outside = (candidates < space.low) | (candidates > space.high)
+    if not space.is_box:
+        outside &= space.boxed
+    rows, axes = outside.nonzero()
+    if len(axes):
+        shares = search.rng.random(len(axes))
+        candidates[rows, axes] = space.low[axes] + shares * space.width[axes]
+    return candidates
