@@ -63,7 +63,9 @@ def read_limits(algorithm: Algorithm, size: int, given: Mapping[str, Any]) -> Li
         return default if value is None else float(allowed.check(name, value))
 
     max_time = read("max_time", _MAX_TIME, math.inf)
-    budget = 10_000 * max(size, 10) if max_time == math.inf else math.inf
+    budget = algorithm.evaluations_per_variable * max(size, 10)
+    if max_time < math.inf:
+        budget = math.inf
     limits = Limits(
         maxfev=float(np.floor(read("maxfev", _MAXFEV, budget))),
         maxiter=float(np.floor(read("maxiter", _MAXITER, math.inf))),

@@ -2,7 +2,7 @@
 
 from scipy.optimize import minimize
 
-from sta_optimize import esta, problems
+from sta_optimize import auto, problems
 
 for design in (
     problems.pressure_vessel(),
@@ -14,7 +14,7 @@ for design in (
     result = minimize(
         design.fun,
         design.x0,
-        method=esta,
+        method=auto,
         bounds=design.bounds,
         constraints=design.constraints,
         options={"integrality": design.integrality, "rng": 0},

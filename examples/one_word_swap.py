@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from sta_optimize import esta
+from sta_optimize import auto
 
 t = np.linspace(0, 10, 200)
 
@@ -20,7 +20,7 @@ def misfit(p, data):
 data = model([2.0, 0.15, 7.3, 0.8]) + np.random.default_rng(1).normal(0, 0.05, t.size)
 bounds = [(0, 5), (0, 2), (0.1, 20), (-np.pi, np.pi)]
 
-for name, method in (("L-BFGS-B", "L-BFGS-B"), ("esta", esta)):
+for name, method in (("L-BFGS-B", "L-BFGS-B"), ("auto", auto)):
     result = minimize(
         misfit, [1, 0.5, 2, 0], args=(data,), bounds=bounds, method=method
     )

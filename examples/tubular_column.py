@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import NonlinearConstraint, minimize
 
-from sta_optimize import esta
+from sta_optimize import auto
 
 LOAD = 250e3  # N
 LENGTH = 3.0  # m
@@ -38,7 +38,7 @@ def slenderness(x):
 result = minimize(
     mass,
     x0=[0.2, 10],
-    method=esta,
+    method=auto,
     bounds=[(0.05, 0.4), (2, 20)],
     constraints=[
         NonlinearConstraint(stress, 0, ALLOWED_STRESS),

@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 METHODS = {name: _as_method(algorithm) for name, algorithm in _ALGORITHMS.items()}
 
+auto = METHODS["auto"]
 sta = METHODS["sta"]
 dynsta = METHODS["dynsta"]
 posta = METHODS["posta"]
@@ -23,6 +24,7 @@ exsta = METHODS["exsta"]
 
 __all__ = [
     "METHODS",
+    "auto",
     "dynsta",
     "esta",
     "exsta",

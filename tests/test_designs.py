@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sta_optimize import esta, problems
+from sta_optimize import auto, esta, problems
 
 DESIGNS = {design.name: design for design in problems.designs()}
 
@@ -33,6 +33,12 @@ def test_the_stated_solution_is_feasible_and_optimal(design):
 @pytest.mark.parametrize("name", sorted(DESIGNS.keys() - {"discrete pressure vessel"}))
 def test_esta_solves(name):
     assert sum(solves(esta, DESIGNS[name], rng=seed) for seed in range(10)) >= 9
+
+
+@pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
+@pytest.mark.parametrize("catol", [1e-8, 0])
+def test_auto_solves(design, catol):
+    assert solves(auto, design, rng=0, catol=catol)
 
 
 def test_active_constraints():

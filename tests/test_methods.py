@@ -272,7 +272,7 @@ def test_memory_is_linear_or_the_size_is_limited(method):
         with pytest.raises(ValueError, match=f"at most {limit} variables"):
             peak(limit + 1)
     else:
-        assert peak(1500) < 12 * peak(150)
+        assert peak(1500) < 15 * peak(150)  # n-by-n would make it 100
 
 
 def test_is_a_documented_picklable_function(method):

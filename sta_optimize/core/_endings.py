@@ -28,6 +28,13 @@ class Stop(BaseException):
         self.ending = ending
 
 
+class Carrier(BaseException):
+    """Carries the user's StopIteration through generators, which would replace it."""
+
+    def __init__(self, error: StopIteration) -> None:
+        self.error = error
+
+
 SUCCESSES = frozenset(
     {
         Ending.CONVERGED,

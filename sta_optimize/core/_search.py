@@ -11,7 +11,7 @@ import numpy as np
 from ._batch import Batch, Point
 from ._constraints import ConstraintSet
 from ._dispatch import Dispatch
-from ._endings import Ending, Stop
+from ._endings import Carrier, Ending, Stop
 from ._problem import Problem, Values
 from ._record import Record
 from ._space import Space
@@ -146,7 +146,7 @@ class Search:
         if self.callback is not None:
             try:
                 self._as_user(self.callback)
-            except StopIteration:
+            except Carrier:
                 raise Stop(Ending.CALLBACK) from None
         if self.limits.tol > 0:
             if converged:
@@ -198,4 +198,7 @@ class Search:
 
 
 def _call(function: Callable[..., Any], *args: object) -> Any:
-    return function(*args)
+    try:
+        return function(*args)
+    except StopIteration as error:
+        raise Carrier(error) from None

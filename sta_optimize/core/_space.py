@@ -85,6 +85,10 @@ class Space:
             return self.width
         return np.maximum(self.width, np.where(self.boxed, 0.0, np.abs(x)))
 
+    def scale(self, x: Array) -> Array:
+        """Return the `extent`, cut where bounds near `x` only mean "very large"."""
+        return np.minimum(self.extent(x), 1e4 * np.maximum(np.abs(x), 1))
+
     def unit(self, x: Array) -> Array:
         """Return the length that stands for the papers' step of 1 near `x`.
 

@@ -1,5 +1,6 @@
 """Private: the algorithms, each a plain function of a running search."""
 
+from ._auto import auto
 from ._efficient import esta, exsta
 from ._hybrids import nm_sta, nmqi_sta, qi_sta
 from ._standard import dynsta, posta, sta
@@ -9,6 +10,7 @@ __all__: list[str] = []
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
+        auto,
         sta,
         dynsta,
         posta,

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import check_annotated
-from ..core._endings import Ending, Stop
+from ..core._endings import Carrier, Ending, Stop
 from ..core._search import Search
 from ..core._space import Space
-from ._refine import refine
+from ._local import refine
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,14 @@ class Algorithm:
         Whether it has a stopping rule of its own.
     max_size : float
         The most variables that it takes.
+    evaluations_per_variable : float
+        Its default budget, counting at least ten variables.
     """
 
     function: Callable[..., None]
     stops: bool = False
     max_size: float = math.inf
+    evaluations_per_variable: float = 10_000
 
     @property
     def name(self) -> str:
@@ -100,4 +103,6 @@ def _until_stopped(action: Callable[[], None]) -> Ending | None:
             action()
     except Stop as stop:
         return stop.ending
+    except Carrier as carrier:
+        raise carrier.error from None
     return None

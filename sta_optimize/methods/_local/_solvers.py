@@ -1,68 +1,33 @@
-"""Local refinement with SciPy's gradient-based solvers."""
+"""SciPy's solvers, set up for a `LocalModel`."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..core._batch import Point
-from ..core._search import Search
-from ..core._types import EPS, Array
-from ._local_model import Halt, LocalModel
+from ...core._types import Array
+from ._model import Halt, LocalModel
 
 # SLSQP costs O(n^2) memory and O(n^3) time a step; above this, L-BFGS-B takes over.
-_SLSQP_MAX_SIZE = 100
+_SLSQP_MAX_SIZE = 50
+_SLSQP_MAX_CONSTRAINED_SIZE = 150
 # SLSQP's exit modes for constraints that are redundant or too many.
 _DEGENERATE = (2, 5, 6, 7)
 
 
-def refine(search: Search, start: Point, budget: float = math.inf) -> Point:
-    """Descend from `start` with its integers held, and return the best point found.
-
-    Forward differences do the bulk of the work, and central ones finish it.
-    """
-    until = search.nfev + budget
-    best = descend(search, start, until=until)
-    for _ in range(5):
-        before, best = best, descend(search, best, central=True, until=until)
-        if not has_gained(before, best, 1e-9):
-            break
-    return best
-
-
-def descend(
-    search: Search,
-    start: Point,
-    *,
-    central: bool = False,
-    until: float = math.inf,
-) -> Point:
-    """Run one local solver until it stalls or the count reaches `until`."""
-    axes = np.flatnonzero(~search.space.integer)
-    if not len(axes) or not start.usable or search.nfev >= until:
-        return start
-    model = LocalModel(search, start, axes, central, until)
-    with suppress(Halt):
-        y = _slsqp(model) if len(axes) <= _SLSQP_MAX_SIZE else None
-        if y is None:
-            y = _augmented_lagrangian(model)
-        _restore_feasibility(model, y)
-    return model.best
-
-
-def has_gained(before: Point, after: Point, share: float) -> bool:
-    """Tell whether `after` has improved on `before` by more than `share` of it."""
-    if before.violation:
-        return after.violation < (1 - share) * before.violation
-    return not after.violation and before.f - after.f > share * abs(before.f)
+def solve(model: LocalModel) -> Array:
+    """Minimize from ``y = 0``, and return where the solver ended."""
+    size, equalities = len(model.bounds), (model.lower == model.upper).sum()
+    limit = _SLSQP_MAX_CONSTRAINED_SIZE if len(model.lower) else _SLSQP_MAX_SIZE
+    y = _slsqp(model) if equalities <= size <= limit else None
+    return _augmented_lagrangian(model) if y is None else y
 
 
 def _slsqp(model: LocalModel) -> Array | None:
     """Return where SLSQP ends, or None if it cannot take the constraints."""
     equal = model.lower == model.upper
-    if equal.sum() > len(model.bounds):
-        return None
     constraints = [_inequalities(model)]
     if equal.any():
         constraints.append(
@@ -72,6 +37,8 @@ def _slsqp(model: LocalModel) -> Array | None:
                 "jac": lambda y: model.slopes(y)[1:][equal],
             }
         )
+    # BFGS mends steps that are too long far sooner than steps that are too short.
+    boldness = 30.0 if len(equal) else 2e4
     latest: Array = np.zeros(len(model.bounds))
     stalls = -1
 
@@ -82,11 +49,11 @@ def _slsqp(model: LocalModel) -> Array | None:
         latest = y.copy()
         if stalls > 1:
             raise Halt
-        return model.slopes(y)[:1].flatten()
+        return boldness * model.slopes(y)[:1].ravel()
 
     with suppress(Halt):
         result = minimize(
-            lambda y: model.values(y)[0],
+            lambda y: boldness * model.values(y)[0],
             latest,
             jac=gradient,
             constraints=constraints,
@@ -104,16 +71,21 @@ def _inequalities(model: LocalModel) -> dict[str, object]:
     """
     lower = np.append(model.lower, model.bounds[:, 0])
     upper = np.append(model.upper, model.bounds[:, 1])
-    floors, ceilings = (np.isfinite(end) & (lower < upper) for end in (lower, upper))
+    floors, ceilings = (
+        np.flatnonzero(np.isfinite(end) & (lower < upper)) for end in (lower, upper)
+    )
+    rows = np.append(floors, ceilings)
+    signs: Array = np.repeat([1.0, -1.0], [len(floors), len(ceilings)])
+    limits: Array = np.append(lower[floors], upper[ceilings])
     identity = np.eye(len(model.bounds))
 
     def slack(y: Array) -> Array:
-        c = np.concatenate([model.values(y)[1:], y])
-        return np.concatenate([(c - lower)[floors], (upper - c)[ceilings]])
+        c: Array = np.concatenate([model.values(y)[1:], y])[rows]
+        return signs * (c - limits)
 
     def normals(y: Array) -> Array:
-        rows = np.concatenate([model.slopes(y)[1:], identity])
-        return np.concatenate([rows[floors], -rows[ceilings]])
+        slopes: Array = np.concatenate([model.slopes(y)[1:], identity])[rows]
+        return signs[:, None] * slopes
 
     return {"type": "ineq", "fun": slack, "jac": normals}
 
@@ -123,30 +95,19 @@ def _augmented_lagrangian(model: LocalModel) -> Array:
     y = np.zeros(len(model.bounds))
     shift, weight, previous = np.zeros(len(model.lower)), 10.0, math.inf
 
-    def excess(c: Array) -> Array:
+    def excess(y: Array) -> Array:
+        c = model.values(y)[1:] + shift
         beyond: Array = c - np.clip(c, model.lower, model.upper)
         return beyond
 
-    def merit(y: Array) -> float:
-        values = model.values(y)
-        return float(values[0] + weight / 2 * np.sum(excess(values[1:] + shift) ** 2))
+    def merit(y: Array) -> tuple[float, Array]:
+        beyond = excess(y)
+        value = model.values(y)[0] + weight / 2 * (beyond @ beyond)
+        return float(value), np.append(1.0, weight * beyond) @ model.slopes(y)
 
-    def gradient(y: Array) -> Array:
-        pull = weight * excess(model.values(y)[1:] + shift)
-        total: Array = np.append(1.0, pull) @ model.slopes(y)
-        return total
-
-    options = {"ftol": EPS, "gtol": 0, "maxcor": 20, "maxls": 10}
     for _ in range(20):
-        y = minimize(
-            merit,
-            y,
-            jac=gradient,
-            bounds=model.bounds,
-            method="L-BFGS-B",
-            options=options,
-        ).x
-        updated = excess(model.values(y)[1:] + shift)
+        y = _lbfgsb(merit, y, model.bounds, ftol=1e-20, gtol=0, maxcor=20, maxls=10)
+        updated = excess(y)
         change, shift = np.abs(updated - shift).max(initial=0), updated
         if change < 1e-10:
             break
@@ -156,17 +117,17 @@ def _augmented_lagrangian(model: LocalModel) -> Array:
     return y
 
 
-def _restore_feasibility(model: LocalModel, y: Array) -> None:
+def restore_feasibility(model: LocalModel, y: Array) -> None:
     """Step inside the constraints if a solver has ended a hair outside them."""
     if not model.point(y).violation:
         return
-    normals = model.slopes(y)[1:]
+    normals = model.latest_slopes[1:]
     for margin in (1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8):
         c = model.values(y)[1:]
         room = np.minimum(margin, (model.upper - model.lower) / 2)
         low, high = model.lower + room - c, model.upper - room - c
         gap = np.maximum(low, -high).max()
-        if not 0 < gap < 1e-3:
+        if not 0 < gap < 1e-2:
             return
         bounds = (model.bounds - y[:, None]) / gap
         y = y + gap * _short_step(normals, low / gap, high / gap, bounds)
@@ -182,13 +143,17 @@ def _short_step(normals: Array, low: Array, high: Array, bounds: Array) -> Array
         excess = c - np.clip(c, low, high)
         return float(excess @ excess), 2 * excess @ normals
 
-    options = {"ftol": 0, "gtol": 1e-10, "maxiter": 100}
+    start, bounds = np.zeros(len(bounds)), np.clip(bounds, -1e4, 1e4)
+    return _lbfgsb(shortfall, start, bounds, ftol=0, gtol=1e-10, maxiter=100)
+
+
+def _lbfgsb(
+    fun: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    bounds: Array,
+    **options: float,
+) -> Array:
     result = minimize(
-        shortfall,
-        np.zeros(len(bounds)),
-        jac=True,
-        bounds=np.clip(bounds, -1e4, 1e4),
-        method="L-BFGS-B",
-        options=options,
+        fun, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options
     )
     return np.asarray(result.x)

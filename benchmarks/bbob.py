@@ -1,0 +1,130 @@
+"""Share of COCO's bbob targets reached, for our methods and their peers.
+
+Every solver gets the same start, uniform in [-4, 4], in the box [-5, 5]. Runs
+are stored in benchmarks/results/, so solvers can be rerun one at a time.
+"""
+
+import argparse
+import itertools
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import cocoex
+import numpy as np
+from joblib import Parallel, delayed
+from peers import PEERS, Finished
+
+from sta_optimize import METHODS
+
+TARGETS = np.logspace(2, -8, 51)
+BUDGETS = (100, 1000, 10_000)
+FUNCTIONS = range(1, 25)
+RESULTS = Path(__file__).parent / "results"
+
+
+class Scored:
+    """A bbob function that notes when each target is first reached."""
+
+    def __init__(self, function, n, instance, budget):
+        self.problem = cocoex.BareProblem("bbob", function, n, instance)
+        self.levels = (self.problem.best_value() + TARGETS).tolist()
+        self.budget, self.count, self.hits = budget, 0, []
+
+    def __call__(self, x):
+        value = self.problem(x)
+        self.count += 1
+        while value <= self.levels[len(self.hits)]:
+            self.hits.append(self.count)
+            if len(self.hits) == len(TARGETS):
+                raise Finished
+        if self.count >= self.budget:
+            raise Finished
+        return value
+
+
+def run(solver, function, n, instance, budget=BUDGETS[-1], repeat=0):
+    """Return the evaluations that each target took, or inf."""
+    fun = Scored(function, n, instance, budget * n)
+    start_rng, rng = np.random.default_rng([function, n, instance, repeat]).spawn(2)
+    starts = (start_rng.uniform(-4, 4, n) for _ in itertools.count())
+    bounds = [(-5.0, 5.0)] * n
+    with suppress(Finished), warnings.catch_warnings(action="ignore"):
+        if solver in PEERS:
+            PEERS[solver](fun, starts, bounds, rng)
+        else:
+            METHODS[solver](
+                fun, next(starts), bounds=bounds, maxfev=fun.budget, tol=0, rng=rng
+            )
+    return fun.hits + [np.inf] * (len(TARGETS) - len(fun.hits))
+
+
+def plot(results, n, path):
+    import matplotlib.pyplot as plt
+
+    spent = np.logspace(0, 4, 200)
+    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    for solver, hits in results.items():
+        shares = [np.mean(hits <= budget * n) for budget in spent]
+        axes.semilogx(spent, shares, label=solver, lw=3 if solver == "auto" else 1.3)
+    axes.set(
+        title=f"COCO bbob, 24 functions of {n} variables",
+        xlabel="evaluations per variable",
+        ylabel="share of targets reached",
+        xlim=(1, 1e4),
+        ylim=(0, 1),
+    )
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=110)
+
+
+def report(results, n):
+    print(f"\nn = {n}: share of targets within", *(f"{b}n" for b in BUDGETS))
+    for solver, hits in results.items():
+        print(f"{solver:<24}", *(f"{np.mean(hits <= b * n):.3f}" for b in BUDGETS))
+    ours, *others = results
+    for budget in BUDGETS if others else ():
+        shares = {
+            s: (hits <= budget * n).mean(axis=(1, 2)) for s, hits in results.items()
+        }
+        for i, function in enumerate(FUNCTIONS):
+            rival = max(others, key=lambda s, i=i, shares=shares: shares[s][i])
+            if shares[rival][i] > shares[ours][i] + 0.1:
+                print(
+                    f"  at {budget}n on f{function}, {ours} has {shares[ours][i]:.2f} "
+                    f"and {rival} {shares[rival][i]:.2f}"
+                )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--solvers", nargs="+", default=["auto", *PEERS])
+    parser.add_argument("--dimensions", nargs="+", type=int, default=[5, 10, 20])
+    parser.add_argument("--instances", nargs="+", type=int, default=[6, 7, 8, 9, 10])
+    parser.add_argument("--reuse", action="store_true", help="keep stored peer runs")
+    parser.add_argument("--plot", help="file for the picture of n = 10")
+    parser.add_argument("--jobs", type=int, default=-1)
+    args = parser.parse_args()
+
+    RESULTS.mkdir(exist_ok=True)
+    for n in args.dimensions:
+        results = {}
+        for solver in args.solvers:
+            label = "-".join(map(str, ["bbob", solver, n, *args.instances]))
+            path = RESULTS / f"{label}.npy"
+            if not (args.reuse and solver in PEERS and path.exists()):
+                hits = Parallel(args.jobs)(
+                    delayed(run)(solver, function, n, instance)
+                    for function in FUNCTIONS
+                    for instance in args.instances
+                )
+                np.save(path, np.reshape(hits, (len(FUNCTIONS), -1, len(TARGETS))))
+            results[solver] = np.load(path)
+        report(results, n)
+        if args.plot and n == 10:
+            plot(results, n, args.plot)
+
+
+if __name__ == "__main__":
+    main()

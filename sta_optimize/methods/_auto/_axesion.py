@@ -1,0 +1,112 @@
+"""Axesion with quadratic interpolation: search each axis over its whole range."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core._batch import Batch
+from ...core._search import Search
+from ...core._types import Array
+from .._local import descend, finish, has_gained
+
+# The share of an axis that each successive grid covers, around the best point.
+_ZOOMS = (1, 0.25)
+# How many dips each successive round of parabolas follows.
+_DIPS = (3, 2, *[1] * 12)
+
+
+def axes_add_up(search: Search) -> bool:
+    """Test whether the effects of two random groups of axes are independent."""
+    base, rng = search.best, search.rng
+    if search.constraints:
+        return False
+    other = base.x + 0.3 * (search.space.sample(rng, 1)[0] - base.x)
+    group = rng.permutation(len(other)) % 2 == 0
+    corners = [np.where(group, other, base.x), np.where(group, base.x, other), other]
+    a, b, both = search.evaluate(np.array(corners)).f - base.f
+    return bool(abs(a + b - both) < 1e-6 * (abs(a) + abs(b)))
+
+
+def solve_by_axes(search: Search, least_size: int) -> None:
+    """Minimize a separable function: each axis can be solved on its own."""
+    # A plain bowl needs no scan, so give it the chance to fall first.
+    descend(search, search.best, 3 * search.space.size)
+    gains = [False]
+    for size in (15, 20, 20, 30, 30, 40):
+        before = search.best
+        for _ in _sweep(search, max(size, least_size)):
+            pass
+        gains.append(has_gained(before, search.best, 1e-9))
+        if not any(gains[-2:]):
+            break
+
+
+def axis_scans(search: Search, least_size: int) -> Iterator[None]:
+    """Scan the axes through the best point, with new grids in each sweep."""
+    while True:
+        yield from _sweep(search, max(20, least_size))
+
+
+def _sweep(search: Search, size: int) -> Iterator[None]:
+    before = search.best
+    for axis in search.rng.permutation(search.space.size):
+        _scan(search, int(axis), size)
+        yield
+    if has_gained(before, search.best, 1e-9):
+        finish(search, search.best, 10 * search.space.size)
+
+
+def _scan(search: Search, axis: int, size: int) -> None:
+    """Sample one axis evenly, then home in on its best dips by parabolas."""
+    space, base = search.space, search.best
+    line = Batch.of(base)
+
+    def extend(positions: Array) -> bool:
+        nonlocal line
+        if space.integer[axis]:
+            positions = np.setdiff1d(np.rint(positions), line.x[:, axis])
+        if len(positions):
+            candidates = base.x[None].repeat(len(positions), axis=0)
+            candidates[:, axis] = positions
+            line = Batch.join(line, search.evaluate(candidates))
+        return len(positions) > 0
+
+    width = space.extent(base.x)[axis]
+    lower = space.lower[axis] - space.integer[axis] / 2
+    upper = space.upper[axis] + space.integer[axis] / 2
+    for zoom in _ZOOMS:
+        span = zoom * width
+        first = max(min(search.best.x[axis] - span / 2, upper - span), lower)
+        extend(first + span * (np.arange(size) + search.rng.random()) / size)
+    for step, count in enumerate(_DIPS):
+        values = np.where(line.violation, np.inf, line.f)
+        positions = _vertices(line.x[:, axis], values, count, 1e-8 * width)
+        if step >= 3 and len(positions):
+            # Parabolas creep up on a kink from one side, so also shrink the bracket.
+            inner = _into_wider_side(line.x[:, axis], search.best.x[axis])
+            positions = np.append(positions, inner)
+        if not extend(positions):
+            break
+
+
+def _into_wider_side(t: Array, centre: float) -> float:
+    """Return a point in the wider of the two gaps beside `centre`."""
+    right, left = t[t > centre].min(initial=np.inf), t[t < centre].max(initial=-np.inf)
+    gaps = np.nan_to_num([right - centre, left - centre], posinf=0, neginf=0)
+    return float(centre + 0.3 * gaps[np.abs(gaps).argmax()])
+
+
+def _vertices(t: Array, f: Array, count: int, resolution: float) -> Array:
+    """Return the vertices of the deepest parabolas through local minima of f(t)."""
+    t, first = np.unique(t, return_index=True)
+    f = f[first]
+    gaps = t[1:] - t[:-1]
+    slopes = (f[1:] - f[:-1]) / gaps
+    bends = (slopes[1:] - slopes[:-1]) / (gaps[1:] + gaps[:-1])
+    tilts = slopes[:-1] + bends * gaps[:-1]
+    shifts = -tilts / (2 * bends)
+    depths = f[1:-1] + tilts * shifts / 2
+    dips = (slopes[:-1] < 0) & (slopes[1:] >= 0) & np.isfinite(depths)
+    dips &= np.abs(shifts) > resolution
+    vertices: Array = (t[1:-1] + shifts)[dips][depths[dips].argsort()[:count]]
+    return vertices

@@ -1,0 +1,42 @@
+"""Gradient-based descents: from the start, from random points and from the best."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ...core._batch import Point
+from ...core._search import Search
+from .._local import descend, finish
+from ._integers import search_integers
+
+_SCREENED = 20
+
+
+def settle(search: Search, start: Point) -> Point:
+    """Descend from `start`, and go on to full accuracy if that leads the run."""
+    rival = search.best
+    if search.space.has_integers:
+        start = search_integers(search, start)
+    budget = 200 * (search.space.size + 1)
+    found = descend(search, start, budget, racing=True)
+    return finish(search, found, budget / 10) if found.beats(rival) else found
+
+
+def random_descents(search: Search, least_size: int) -> Iterator[Point]:
+    """Descend from the best of a few random points, again and again."""
+    for restart in count():
+        # The best of a sample favours wide basins, so some starts are not screened.
+        size = max(_SCREENED if restart % 3 != 2 else 1, least_size)
+        starts = search.space.sample(search.rng, size, zoom=2 ** (restart % 4))
+        yield settle(search, search.evaluate(starts).best())
+
+
+def hops(search: Search) -> Iterator[None]:
+    """Redraw some coordinates of the best point, and descend from there."""
+    space, rng = search.space, search.rng
+    while True:
+        redrawn = rng.permutation(space.size) < max(space.size / 2, 1) ** rng.random()
+        start = np.where(redrawn, space.sample(rng, 1), search.best.x)
+        settle(search, search.evaluate(start)[0])
+        yield

@@ -1,0 +1,70 @@
+"""The plan of `auto`: which stages run, in what order and for how long."""
+
+from ...core._checks import Count
+from ...core._search import Search
+from .._algorithm import algorithm
+from ._axesion import axes_add_up, axis_scans, solve_by_axes
+from ._descent import hops, random_descents, settle
+from ._portfolio import Portfolio, Stage, holds_its_own
+from ._rotation import narrow_rotations, wide_rotations
+
+
+@algorithm(stops=True, evaluations_per_variable=100_000)
+def auto(search: Search, *, batch_size: Count = 1) -> None:
+    """Minimize with the recommended method, which needs no tuning.
+
+    It descends from `x0`, then shares its evaluations among sampling
+    ellipsoids that learn the problem's shape, descents from other points, and
+    scans of the axes. It stops when these have gained less than `tol`
+    (relative) for a long time.
+
+    Parameters
+    ----------
+    batch_size : int, default 1
+        The least size of a sample. Raise it to fill many workers.
+
+    Notes
+    -----
+    This is the project's own method. It takes rotation, axesion and quadratic
+    interpolation from the state transition algorithms, the learning of a shape
+    and restarts with larger samples from CMA-ES, and its descents from SQP.
+    Above 100 variables it learns only the scale of each, and not their
+    correlations. It always refines its best point, so `polish` adds little.
+
+    References
+    ----------
+    Zhou, Yang and Gui (2025), "Efficient state transition algorithm with
+    guaranteed optimality".
+
+    Hansen (2016), "The CMA Evolution Strategy: A Tutorial".
+    """
+    search.start()
+    if axes_add_up(search):
+        solve_by_axes(search, batch_size)
+    else:
+        settle(search, search.best)
+    search.end_iteration(converged=False)
+
+    wide = Stage(wide_rotations(search, batch_size))
+    narrow = Stage(narrow_rotations(search, batch_size))
+    descents = Stage(random_descents(search, batch_size))
+    hopping = Stage(hops(search))
+    scans = Stage(axis_scans(search, batch_size))
+    portfolio = Portfolio(search)
+    # A descent is cheap with a gradient, and the best way to follow constraints.
+    head_start = 0 if search.has_gradient or search.constraints else 8
+    while True:
+        if search.nit <= head_start and not wide.outcomes:
+            shares = {wide: 1.0}
+        elif holds_its_own(descents, wide):
+            shares = {wide: 0.27, narrow: 0.1, descents: 0.5, hopping: 0.1, scans: 0.03}
+        else:
+            shares = {
+                wide: 0.72,
+                narrow: 0.18,
+                descents: 0.04,
+                hopping: 0.03,
+                scans: 0.03,
+            }
+        portfolio.spend(shares)
+        search.end_iteration(converged=portfolio.has_stopped_paying())

@@ -1,0 +1,63 @@
+"""A merit under which a sample can slide along constraints, equalities included.
+
+It is an augmented Lagrangian whose coefficients adapt as in Atamna, Auger and
+Hansen, "Augmented Lagrangian Constraint Handling for CMA-ES". It only steers the
+sample: the result is still chosen by feasibility.
+"""
+
+import math
+
+import numpy as np
+
+from ...core._batch import Batch, Point
+from ...core._search import Search
+from ...core._types import Array
+
+
+class Multipliers:
+    """Multipliers and penalty weights, first scaled to the spread of `batch`."""
+
+    def __init__(self, search: Search, batch: Batch) -> None:
+        self._lower, self._upper = search.constraints.lower, search.constraints.upper
+        self._size = search.space.size
+        self._multipliers = np.zeros(len(self._lower))
+        spreads = np.array([_spread(column) for column in batch.c.T])
+        self._weights = 2 * _spread(batch.f) / spreads**2
+        self._previous: Point | None = None
+
+    def merit(self, f: Array | float, c: Array) -> Array:
+        """Return the merit of each point; lower is better."""
+        merit = f + self._excess(c) ** 2 @ self._weights / 2
+        return np.where(np.isnan(merit), np.inf, merit)
+
+    def adapt(self, centre: Point) -> None:
+        """Adapt to the constraints at the centre of the latest sample."""
+        if not (centre.usable and np.isfinite(centre.c).all()):
+            return
+        previous, self._previous = self._previous, centre
+        if previous is None:
+            return
+        excess = self._excess(centre.c)
+        distance = excess - self._multipliers / self._weights
+        change = abs(
+            self.merit(centre.f, centre.c) - self.merit(previous.f, previous.c)
+        )
+        too_weak = self._weights * distance**2 < 10 * change / self._size
+        stuck = 5 * np.abs(centre.c - previous.c) < np.abs(distance)
+        rate = 2 ** (1 / math.sqrt(self._size))
+        factors = np.where(too_weak | stuck, rate**0.25, 1 / rate)
+        self._multipliers += self._weights * distance / 5
+        self._weights *= np.where(excess == 0, 1, factors)
+
+    def _excess(self, c: Array) -> Array:
+        shifted = c + self._multipliers / self._weights
+        excess: Array = shifted - np.clip(shifted, self._lower, self._upper)
+        return excess
+
+
+def _spread(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return 1.0
+    low, high = np.quantile(finite, [0.25, 0.75])
+    return float(high - low or np.ptp(finite) or 1.0)

@@ -1,0 +1,81 @@
+"""Share the evaluations among the stages, and tell when they have stopped paying."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...core._batch import Point
+from ...core._search import Search
+from .._local import has_gained
+
+
+class Stage:
+    """An endless search that pauses often, and yields where each restart ended."""
+
+    def __init__(self, steps: Iterator[Point | None]) -> None:
+        self.steps = steps
+        self.debt = 0.0
+        self.outcomes: list[tuple[float, float]] = []
+
+
+class Portfolio:
+    """Runs stages in turn, and keeps track of what they achieve."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        history = search.record.history
+        self._first_value = abs(history[0][1]) if history else 0.0
+        self._anchor, self._last_gain = search.best, search.nfev
+        self._restarts = self._confirmations = 0
+
+    def spend(self, shares: Mapping[Stage, float]) -> None:
+        """Run one round, always on the stage that is furthest behind its share."""
+        search = self._search
+        turn = 10 * search.space.size
+        until = search.nfev + 10 * turn
+        while search.nfev < until:
+            stage = min(shares, key=lambda each: each.debt)
+            before, nfev = search.best, search.nfev
+            while search.nfev < nfev + turn:
+                outcome = next(stage.steps)
+                if outcome is not None:
+                    stage.outcomes.append((outcome.violation, outcome.f))
+                    self._restarts += 1
+                    self._confirmations += self._agrees(outcome)
+            # A turn that improves the best point is free, so what pays goes on.
+            if len(shares) > 1 and not has_gained(before, search.best, 1e-12):
+                stage.debt += (search.nfev - nfev) / shares[stage]
+        if self._differs(self._anchor, search.best):
+            self._anchor, self._last_gain = search.best, search.nfev
+            self._restarts = self._confirmations = 0
+
+    def has_stopped_paying(self) -> bool:
+        """Tell whether the wait for a gain has been long beside the run so far."""
+        size = self._search.space.size
+        patience = max(2500 * min(max(size, 5), 100), 2 * self._last_gain)
+        if self._search.best.violation:
+            patience *= 2
+        elif self._confirmations >= 3 and self._confirmations > 0.7 * self._restarts:
+            patience //= 4
+        return self._search.nfev - self._last_gain >= patience
+
+    def _differs(self, worse: Point, better: Point) -> bool:
+        """Tell whether a gain matters at the accuracy asked for."""
+        tol = self._search.limits.tol
+        if worse.violation:
+            return has_gained(worse, better, 1e-3)
+        # The second term ends the chase of an optimum whose value is 0.
+        return worse.f - better.f > tol * (abs(better.f) + tol * self._first_value)
+
+    def _agrees(self, outcome: Point) -> bool:
+        best = self._search.best
+        distance = np.abs(outcome.x - best.x) / self._search.space.scale(best.x)
+        return bool(distance.max() < 1e-3) or not self._differs(outcome, best)
+
+
+def holds_its_own(stage: Stage, rival: Stage) -> bool:
+    """Tell whether `stage` is untried, or has matched a typical outcome of `rival`."""
+    if len(stage.outcomes) < 3 or not rival.outcomes:
+        return True
+    violation, f = sorted(rival.outcomes)[len(rival.outcomes) // 2]
+    return min(stage.outcomes) <= (violation, f + 1e-9 * abs(f))

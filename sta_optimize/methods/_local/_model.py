@@ -1,0 +1,137 @@
+"""The problem as a gradient-based solver wants it: smooth, and scaled near 1."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core._batch import Point
+from ...core._search import Search
+from ...core._types import EPS, Array, Indices
+from ._derivatives import Derivatives
+
+# What a solver is told where there is no value, so that its line search backs off.
+_WALL = 1e6
+
+
+class Halt(BaseException):
+    """Ends a local solver from inside its objective."""
+
+
+class LocalModel:
+    """Values and derivatives around a start, in scaled coordinates ``y``.
+
+    Entry 0 of `values` and `slopes` is the objective, and the rest are the
+    constraint components. All are scaled to a gradient of length 1 at ``y = 0``.
+
+    Parameters
+    ----------
+    search : Search
+        The run.
+    start : Point
+        The origin of ``y``.
+    axes : ndarray
+        The variables that may move.
+    central : bool
+        Whether differences are central, which costs twice as much.
+    should_halt : callable
+        Asked at each new iterate, before its gradient is paid for.
+
+    Attributes
+    ----------
+    best : Point
+        The best point that the solver has asked for.
+    bounds : ndarray
+        The bounds of ``y``, one pair to a row.
+    lower, upper : ndarray
+        The scaled limits of the constraint components.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        start: Point,
+        axes: Indices,
+        central: bool,
+        should_halt: Callable[[Point], bool],
+    ) -> None:
+        space = search.space
+        self._search, self._start, self._axes = search, start, axes
+        self._should_halt = should_halt
+        self._relaxed = bool(space.integer[axes].any())
+        self._scale = space.scale(start.x)[axes]
+        self._derivatives = Derivatives(search, axes, self._scale, central)
+        self._slopes, self._slopes_at = self._derivatives.at(start), start
+        curvature = self._derivatives.curvature
+        if curvature is not None and not len(start.c):
+            self._scale = self._scale * _equalizer(curvature * self._scale**2)
+
+        self._sizes = _row_norms(self._slopes * self._scale)
+        self.lower = search.constraints.lower / self._sizes[1:]
+        self.upper = search.constraints.upper / self._sizes[1:]
+        self._ends = np.column_stack([space.lower[axes], space.upper[axes]])
+        self.bounds = (self._ends - start.x[axes, None]) / self._scale[:, None]
+        self.best = self._point = start
+        self._key = np.zeros(len(axes)).tobytes()
+        self._values = self._scaled_values(start.x)
+
+    def point(self, y: Array) -> Point:
+        """Return the evaluated point at `y`."""
+        if y.tobytes() != self._key:
+            if not np.isfinite(y).all():
+                raise Halt
+            x = self._start.x.copy()
+            x[self._axes] += y * self._scale
+            # Land exactly on a bound that the solver has reached up to rounding.
+            rows, sides = (np.abs(self.bounds - y[:, None]) < 100 * EPS).nonzero()
+            x[self._axes[rows]] = self._ends[rows, sides]
+            self._point, self._key = self._search.evaluate(x[None])[0], y.tobytes()
+            self._values = self._scaled_values(x)
+            if self._point.beats(self.best):
+                self.best = self._point
+        return self._point
+
+    def values(self, y: Array) -> Array:
+        """Return the scaled objective and constraint components."""
+        self.point(y)
+        return self._values
+
+    def slopes(self, y: Array) -> Array:
+        """Return the derivatives of `values`, one row each."""
+        point = self.point(y)
+        if point is not self._slopes_at:
+            if not point.usable or self._should_halt(point):
+                raise Halt
+            self._slopes, self._slopes_at = self._derivatives.at(point), point
+        return self.latest_slopes
+
+    @property
+    def latest_slopes(self) -> Array:
+        """The derivatives at the last point at which they were asked for."""
+        scaled: Array = self._slopes * self._scale / self._sizes[:, None]
+        return scaled
+
+    def _scaled_values(self, wanted: Array) -> Array:
+        point = self._point
+        values: Array = np.concatenate([[point.f - self._start.f], point.c])
+        if self._relaxed:
+            # An integer is never evaluated at a fraction: the last slopes fill in.
+            values += self._slopes @ (wanted - point.x)[self._axes]
+        values /= self._sizes
+        if not np.isfinite(values).all():
+            values = np.nan_to_num(values, posinf=_WALL, neginf=-_WALL)
+            values[0] = _WALL
+        return values
+
+
+def _row_norms(matrix: Array) -> Array:
+    """Return each row's length without overflow, or 1 for a row of zeros."""
+    norms = np.hypot.reduce(np.abs(matrix), axis=1)
+    return np.where(norms > 0, norms, 1.0)
+
+
+def _equalizer(curvature: Array) -> Array:
+    """Return factors up to 1 for the axes, that make their curvatures alike."""
+    known = np.isfinite(curvature)
+    if not known.any():
+        return np.ones(len(curvature))
+    return np.where(known, np.sqrt(curvature[known].min() / curvature), 1.0)

@@ -1,0 +1,85 @@
+"""Descents from a point, and when to end them."""
+
+import math
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+from ...core._batch import Point
+from ...core._search import Search
+from ._model import Halt, LocalModel
+from ._solvers import restore_feasibility, solve
+
+
+def refine(search: Search, start: Point) -> Point:
+    """Descend from `start` to full accuracy, with its integers held."""
+    return finish(search, descend(search, start))
+
+
+def descend(
+    search: Search,
+    start: Point,
+    budget: float = math.inf,
+    *,
+    central: bool = False,
+    racing: bool = False,
+    relaxed: bool = False,
+) -> Point:
+    """Run one local solver until it stalls, and return the best point found.
+
+    Parameters
+    ----------
+    search : Search
+        The run.
+    start : Point
+        Where to start.
+    budget : float
+        Evaluations after which to start no further step.
+    central : bool
+        Use central differences.
+    racing : bool
+        Give up when too slow to catch up with the run's best point.
+    relaxed : bool
+        Move the integers too, and return the solver's last point, rounded.
+    """
+    axes = np.flatnonzero(relaxed | ~search.space.integer)
+    if not len(axes) or not start.usable or budget <= 0:
+        return start
+    until = search.nfev + budget
+    rival = search.best
+    lead = rival.f if racing and not rival.violation else math.inf
+    recent = deque([start.f], maxlen=3)
+    # Steps that cost one evaluation are worth more patience than those that cost n.
+    haste = 1e-3 if search.has_jacobians else 0.1
+
+    def should_halt(point: Point) -> bool:
+        recent.append(point.f)
+        rounding = 0 if len(point.c) else 1e-13 * abs(point.f)
+        too_slow = max(recent) - min(recent) < max(haste * (point.f - lead), rounding)
+        return search.nfev >= until or (len(recent) == 3 and too_slow)
+
+    model = LocalModel(search, start, axes, central, should_halt)
+    with suppress(Halt):
+        y = solve(model)
+        if relaxed:
+            return model.point(y)
+        restore_feasibility(model, y)
+    return model.best
+
+
+def finish(search: Search, start: Point, budget: float = math.inf) -> Point:
+    """Descend with central differences, afresh for as long as that gains."""
+    until, best = search.nfev + budget, start
+    for _ in range(5):
+        before, best = best, descend(search, best, until - search.nfev, central=True)
+        if not has_gained(before, best, 1e-9):
+            break
+    return best
+
+
+def has_gained(before: Point, after: Point, share: float) -> bool:
+    """Tell whether `after` has improved on `before` by more than `share` of it."""
+    if before.violation:
+        return after.violation < (1 - share) * before.violation
+    return not after.violation and before.f - after.f > share * abs(before.f)

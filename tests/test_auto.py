@@ -1,0 +1,141 @@
+"""What `auto` promises beyond the other methods."""
+
+import numpy as np
+import pytest
+from awkward import awkward_problems
+from helpers import BOX, CENTRE, Spy, bowl
+from scipy.optimize import minimize, rosen, rosen_der
+from scipy.stats import ortho_group
+
+from sta_optimize import auto
+
+AWKWARD = {p.name: p for p in awkward_problems() if p.name != "pass or fail"}
+
+
+def turned(function, n):
+    """Shift and rotate a function of columns whose optimum is 0 at the origin."""
+    rng = np.random.default_rng(1234)
+    centre, turn = rng.uniform(-3, 3, (n, 1)), ortho_group.rvs(n, random_state=rng)
+    return lambda x: function(turn @ (x - centre))
+
+
+def ellipsoid(z):
+    return np.logspace(0, 6, len(z)) @ z**2
+
+
+def rastrigin(z):
+    return (z**2 + 10 - 10 * np.cos(2 * np.pi * z)).sum(axis=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_stops_by_itself_on_rosenbrock_without_bounds(seed):
+    options = {"rng": seed, "vectorized": True}
+    result = minimize(rosen, [-1.2, 1, -1.2, 1, -1.2], method=auto, options=options)
+    assert (result.status, result.fun < 1e-8, result.nfev < 20_000) == (0, True, True)
+
+
+def test_starts_from_x0():
+    spy = Spy()
+    auto(spy, [1, 1, 1], maxfev=10)
+    assert spy.points[0].tolist() == [1, 1, 1]
+
+
+def test_a_gradient_saves_evaluations():
+    runs = [
+        auto(rosen, np.full(20, 0.5), jac=jac, f_target=1e-8, rng=0)
+        for jac in (rosen_der, None)
+    ]
+    assert runs[0].njev > 0
+    assert runs[0].nfev < runs[1].nfev / 5
+
+
+@pytest.mark.parametrize(
+    ("function", "n", "maxfev"),
+    [
+        (ellipsoid, 10, 3000),
+        (rastrigin, 4, 100_000),
+        (lambda z: np.abs(z).max(axis=0), 6, 20_000),
+        (lambda z: np.floor(4 * np.abs(z)).sum(axis=0), 6, 20_000),
+        (lambda z: (z**2).sum(axis=0).astype(np.float32), 6, 20_000),
+    ],
+    ids=["ill-conditioned", "multimodal", "kinks", "steps", "single precision"],
+)
+def test_rotated_functions(function, n, maxfev):
+    options = {"maxfev": maxfev, "f_target": 1e-8, "tol": 0, "vectorized": True}
+    assert auto(turned(function, n), bounds=[(-5, 5)] * n, rng=0, **options).fun <= 1e-8
+
+
+def test_separable_ripples_are_cheap():
+    centre = np.linspace(-3, 4, 30)[:, None]
+    options = {"maxfev": 6000, "rng": 0, "vectorized": True}
+    result = auto(lambda x: rastrigin(x - centre), bounds=[(-5, 5)] * 30, **options)
+    assert result.fun < 1e-8
+
+
+def test_a_thousand_variables():
+    centre = np.random.default_rng(1234).uniform(-4, 4, (1000, 1))
+    options = {"f_target": 1e-8, "maxfev": 100_000, "rng": 0, "vectorized": True}
+    result = auto(lambda x: ellipsoid(x - centre), bounds=[(-5, 5)] * 1000, **options)
+    assert result.fun <= 1e-8
+
+
+@pytest.mark.parametrize(("shift", "unit"), [(1e4, 1), (0, 1e-9), (-3e11, 1e10)])
+def test_shifts_and_units_leave_the_cost_alone(shift, unit):
+    def cost(shift, unit):
+        fun = turned(ellipsoid, 5)
+        bounds = [(shift - 5 * unit, shift + 5 * unit)] * 5
+        options = {"bounds": bounds, "f_target": 1e-6, "vectorized": True}
+        runs = [
+            auto(lambda x: fun((x - shift) / unit), rng=s, **options) for s in range(5)
+        ]
+        assert all(run.status == 1 for run in runs)
+        return np.median([run.nfev for run in runs])
+
+    assert cost(shift, unit) < 2 * cost(0, 1)
+
+
+def test_an_optimum_far_from_the_start_without_bounds():
+    result = auto(lambda x: bowl(x - 1e6), np.zeros(3), rng=0, vectorized=True)
+    np.testing.assert_allclose(result.x - 1e6, CENTRE, atol=1e-4)
+
+
+def test_bounds_that_only_mean_very_large():
+    result = auto(
+        rosen, np.zeros(3), bounds=[(-1e15, 1e15)] * 3, rng=0, vectorized=True
+    )
+    assert result.fun < 1e-8
+
+
+def test_many_integers_with_wide_ranges():
+    fun = turned(lambda z: np.arange(1, 13) @ z**2, 12)
+    options = {"bounds": [(-1000, 1000)] * 12, "integrality": True, "vectorized": True}
+    values = [auto(fun, rng=seed, maxfev=10_000, **options).fun for seed in range(3)]
+    assert np.ptp(values) < 1e-9
+
+
+def test_noise_does_not_keep_it_running():
+    noise = np.random.default_rng(1234)
+    result = auto(
+        lambda x: bowl(x) + noise.normal(0, 0.01, x.shape[1]),
+        bounds=BOX,
+        rng=0,
+        vectorized=True,
+    )
+    assert result.status == 0
+    assert bowl(result.x) < 0.05
+
+
+@pytest.mark.parametrize("problem", AWKWARD.values(), ids=AWKWARD)
+@pytest.mark.parametrize("seed", range(3))
+def test_awkward_constraints(problem, seed):
+    result = auto(
+        problem.fun,
+        problem.x0,
+        bounds=problem.bounds,
+        constraints=problem.constraints,
+        integrality=problem.integrality,
+        f_target=problem.optimum * (1 + 1e-6),
+        rng=seed,
+    )
+    assert result.status == 1
+    assert result.fun == pytest.approx(problem.optimum, rel=1e-6)
