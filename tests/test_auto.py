@@ -106,11 +106,18 @@ def test_bounds_that_only_mean_very_large():
     assert result.fun < 1e-8
 
 
-def test_many_integers_with_wide_ranges():
-    fun = turned(lambda z: np.arange(1, 13) @ z**2, 12)
-    options = {"bounds": [(-1000, 1000)] * 12, "integrality": True, "vectorized": True}
-    values = [auto(fun, rng=seed, maxfev=10_000, **options).fun for seed in range(3)]
-    assert np.ptp(values) < 1e-9
+@pytest.mark.parametrize("seed", range(3))
+def test_many_integers_with_wide_ranges(seed):
+    centre = np.random.default_rng(1234).integers(-900, 900, 12)
+    result = auto(
+        lambda x: (np.cumsum(x.T - centre, axis=1) ** 2).sum(axis=1),
+        bounds=[(-1000, 1000)] * 12,
+        integrality=True,
+        maxfev=10_000,
+        rng=seed,
+        vectorized=True,
+    )
+    np.testing.assert_array_equal(result.x, centre)
 
 
 def test_noise_does_not_keep_it_running():

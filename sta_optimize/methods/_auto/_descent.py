@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core._batch import Point
 from ...core._search import Search
-from .._local import descend, finish
+from .._local import descend, finish, has_gained
 from ._integers import search_integers
 
 _SCREENED = 20
@@ -32,10 +32,15 @@ def random_descents(search: Search, least_size: int) -> Iterator[Point]:
         yield settle(search, search.evaluate(starts).best())
 
 
-def hops(search: Search) -> Iterator[None]:
+def hops(search: Search, settled: Point) -> Iterator[None]:
     """Redraw some coordinates of the best point, and descend from there."""
     space, rng = search.space, search.rng
     while True:
+        if has_gained(settled, search.best, 1e-6):
+            # Another stage has found this point, and may be slow to finish it.
+            settle(search, search.best)
+            settled = search.best
+            yield
         redrawn = rng.permutation(space.size) < max(space.size / 2, 1) ** rng.random()
         start = np.where(redrawn, space.sample(rng, 1), search.best.x)
         settle(search, search.evaluate(start)[0])

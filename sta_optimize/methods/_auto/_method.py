@@ -48,7 +48,7 @@ def auto(search: Search, *, batch_size: Count = 1) -> None:
     wide = Stage(wide_rotations(search, batch_size))
     narrow = Stage(narrow_rotations(search, batch_size))
     descents = Stage(random_descents(search, batch_size))
-    hopping = Stage(hops(search))
+    hopping = Stage(hops(search, search.best))
     scans = Stage(axis_scans(search, batch_size))
     portfolio = Portfolio(search)
     # A descent is cheap with a gradient, and the best way to follow constraints.

@@ -42,9 +42,10 @@ class Portfolio:
                     stage.outcomes.append((outcome.violation, outcome.f))
                     self._restarts += 1
                     self._confirmations += self._agrees(outcome)
-            # A turn that improves the best point is free, so what pays goes on.
-            if len(shares) > 1 and not has_gained(before, search.best, 1e-12):
-                stage.debt += (search.nfev - nfev) / shares[stage]
+            if len(shares) > 1:
+                # A turn that improves the best point is cheap, so what pays goes on.
+                price = 0.1 if has_gained(before, search.best, 1e-12) else 1.0
+                stage.debt += price * (search.nfev - nfev) / shares[stage]
         if self._differs(self._anchor, search.best):
             self._anchor, self._last_gain = search.best, search.nfev
             self._restarts = self._confirmations = 0
@@ -52,11 +53,12 @@ class Portfolio:
     def has_stopped_paying(self) -> bool:
         """Tell whether the wait for a gain has been long beside the run so far."""
         size = self._search.space.size
-        patience = max(2500 * min(max(size, 5), 100), 2 * self._last_gain)
+        patience = max(2500 * min(max(size, 5), 100), 1.5 * self._last_gain)
         if self._search.best.violation:
             patience *= 2
-        elif self._confirmations >= 3 and self._confirmations > 0.7 * self._restarts:
-            patience //= 4
+        elif self._confirmations >= 3:
+            # Restarts that keep finding the best point suggest that there is no other.
+            patience *= max(1 - self._confirmations / self._restarts, 0.25)
         return self._search.nfev - self._last_gain >= patience
 
     def _differs(self, worse: Point, better: Point) -> bool:
