@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from ..core._checks import as_floats, check_callable, check_flag
 from ..core._types import Array
+from ..methods import ALGORITHMS
 from ..methods._algorithm import Algorithm
 from ._functions import read_problem
 from ._run import Run
@@ -135,22 +136,19 @@ class _OfScalar:
 
 
 def _publish(
-    call: Callable[Concatenate[Algorithm, _P], OptimizeResult],
-) -> Callable[[Algorithm], Callable[_P, OptimizeResult]]:
+    call: Callable[Concatenate[Algorithm, _P], OptimizeResult], algorithm: Algorithm
+) -> Callable[_P, OptimizeResult]:
     """Bind `call` to an algorithm in such a way that editors see its signature."""
 
-    def as_method(algorithm: Algorithm) -> Callable[_P, OptimizeResult]:
-        def method(*args: _P.args, **kwargs: _P.kwargs) -> OptimizeResult:
-            return call(algorithm, *args, **kwargs)
+    def method(*args: _P.args, **kwargs: _P.kwargs) -> OptimizeResult:
+        return call(algorithm, *args, **kwargs)
 
-        # pickle stores a function by these names.
-        method.__name__ = method.__qualname__ = algorithm.name
-        method.__module__ = "sta_optimize"
-        method.__doc__ = _docstring(algorithm)
-        vars(method)["__signature__"] = _signature(call, algorithm)
-        return method
-
-    return as_method
+    # pickle stores a function by these names.
+    method.__name__ = method.__qualname__ = algorithm.name
+    method.__module__ = "sta_optimize"
+    method.__doc__ = _docstring(algorithm)
+    vars(method)["__signature__"] = _signature(call, algorithm)
+    return method
 
 
 def _signature(call: Callable[..., Any], algorithm: Algorithm) -> inspect.Signature:
@@ -167,4 +165,4 @@ def _docstring(algorithm: Algorithm) -> str:
     return own.replace("Notes\n-----\n", _RETURNS + "Notes\n-----\n")
 
 
-as_method = _publish(_minimize)
+METHODS = {name: _publish(_minimize, each) for name, each in ALGORITHMS.items()}

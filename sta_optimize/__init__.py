@@ -2,15 +2,18 @@
 
 Pass a method to ``scipy.optimize.minimize(method=...)``, or call it directly.
 `METHODS` holds them all by name, and `problems` has problems to try them on.
+`STASearchCV` tunes scikit-learn models.
 """
 
+from typing import TYPE_CHECKING
+
 from . import problems
-from .adapters._minimize import as_method as _as_method
-from .methods import ALGORITHMS as _ALGORITHMS
+from .adapters._minimize import METHODS
+
+if TYPE_CHECKING:
+    from .adapters._tuning import STASearchCV
 
 __version__ = "0.1.0"
-
-METHODS = {name: _as_method(algorithm) for name, algorithm in _ALGORITHMS.items()}
 
 auto = METHODS["auto"]
 sta = METHODS["sta"]
@@ -24,6 +27,7 @@ exsta = METHODS["exsta"]
 
 __all__ = [
     "METHODS",
+    "STASearchCV",
     "auto",
     "dynsta",
     "esta",
@@ -35,3 +39,16 @@ __all__ = [
     "qi_sta",
     "sta",
 ]
+
+
+def __getattr__(name: str) -> type:
+    # scikit-learn is slow to import, so only those who use the searcher wait for it.
+    if name == "STASearchCV":
+        from .adapters._tuning import STASearchCV
+
+        return STASearchCV
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -10,6 +10,7 @@ from ..core._search import Search
 from ..core._types import EPS, Array
 from ._algorithm import algorithm
 from ._operators import (
+    Context,
     additive_axesion,
     additive_expansion,
     axesion,
@@ -143,7 +144,7 @@ def exsta(
 
 
 def _both_expansions(
-    search: Search, x: Array, unit: Array, factor: float, size: int
+    search: Context, x: Array, unit: Array, factor: float, size: int
 ) -> Array:
     scaled = redraw_outside(search, expansion(search, x, unit, factor, size // 2))
     shifted = additive_expansion(search, x, unit, factor, size - size // 2)
@@ -151,7 +152,7 @@ def _both_expansions(
 
 
 def _both_axesions(
-    search: Search, x: Array, unit: Array, factor: float, size: int
+    search: Context, x: Array, unit: Array, factor: float, size: int
 ) -> Array:
     scaled = redraw_outside(search, axesion(search, x, unit, factor, size))
     return np.concatenate([scaled, additive_axesion(search, x, unit, factor, size)])
@@ -171,7 +172,7 @@ class _Archive:
             self._count, self._latest = self._count + 1, incumbent
 
     def translation(
-        self, search: Search, x: Array, unit: Array, factor: float, size: int
+        self, search: Context, x: Array, unit: Array, factor: float, size: int
     ) -> Array:
         filled = min(self._count, len(self._points))
         picks = (search.rng.random((2, size)) * filled).astype(np.intp)

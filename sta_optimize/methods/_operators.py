@@ -6,17 +6,25 @@ and Gui (2025), "Efficient state transition algorithm with guaranteed optimality
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from ..core._search import Search
+from ..core._space import Space
 from ..core._types import Array
 
-Operator: TypeAlias = Callable[[Search, Array, Array, float, int], Array]
+
+class Context(Protocol):
+    """What the operators need of a search."""
+
+    rng: np.random.Generator
+    space: Space
 
 
-def rotation(search: Search, x: Array, unit: Array, factor: float, size: int) -> Array:
+Operator: TypeAlias = Callable[[Context, Array, Array, float, int], Array]
+
+
+def rotation(search: Context, x: Array, unit: Array, factor: float, size: int) -> Array:
     """Sample the ball of radius `factor` (eq. 3)."""
     u = search.rng.random((size, len(x) + 1)) - 0.5
     radius, u = 2 * u[:, :1], u[:, 1:]
@@ -33,7 +41,7 @@ def rotation(search: Search, x: Array, unit: Array, factor: float, size: int) ->
 
 
 def translation(
-    search: Search, x: Array, previous: Array, unit: Array, factor: float, size: int
+    search: Context, x: Array, previous: Array, unit: Array, factor: float, size: int
 ) -> Array:
     """Go on along the step from `previous` to `x`, by at most `factor` (eq. 4)."""
     step = x - previous
@@ -42,25 +50,27 @@ def translation(
     return candidates
 
 
-def expansion(search: Search, x: Array, unit: Array, factor: float, size: int) -> Array:
+def expansion(
+    search: Context, x: Array, unit: Array, factor: float, size: int
+) -> Array:
     """Stretch every coordinate by its own Gaussian multiple (eq. 5)."""
     return x + factor * x * search.rng.standard_normal((size, len(x)))
 
 
-def axesion(search: Search, x: Array, unit: Array, factor: float, size: int) -> Array:
+def axesion(search: Context, x: Array, unit: Array, factor: float, size: int) -> Array:
     """Stretch one coordinate by a Gaussian multiple (eq. 6); a zero moves by `unit`."""
     return additive_axesion(search, x, np.where(x == 0, unit, x), factor, size)
 
 
 def additive_expansion(
-    search: Search, x: Array, unit: Array, factor: float, size: int
+    search: Context, x: Array, unit: Array, factor: float, size: int
 ) -> Array:
     """Add a Gaussian step to every coordinate (eq. 10)."""
     return x + factor * unit * search.rng.standard_normal((size, len(x)))
 
 
 def additive_axesion(
-    search: Search, x: Array, unit: Array, factor: float, size: int
+    search: Context, x: Array, unit: Array, factor: float, size: int
 ) -> Array:
     """Add a Gaussian step to one coordinate (eq. 10)."""
     axes = (search.rng.random(size) * len(x)).astype(np.intp)
@@ -71,7 +81,7 @@ def additive_axesion(
 
 
 def predictive_translation(
-    search: Search, x: Array, heads: Array, tails: Array, factor: float
+    search: Context, x: Array, heads: Array, tails: Array, factor: float
 ) -> Array:
     """Move either way along each difference of two past incumbents (eq. 9).
 
@@ -81,7 +91,7 @@ def predictive_translation(
     return x + lengths * (heads - tails)
 
 
-def redraw_outside(search: Search, candidates: Array) -> Array:
+def redraw_outside(search: Context, candidates: Array) -> Array:
     """Redraw, in place, each coordinate that has left a finite range."""
     space = search.space
     outside = (candidates < space.low) | (candidates > space.high)

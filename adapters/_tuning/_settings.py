@@ -1,0 +1,129 @@
+"""Check a searcher's arguments before anything is fitted."""
+
+import math
+from collections.abc import Collection, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import check_random_state
+
+from ...core._checks import Range, at_least, check_choice, show, suggest
+from .._minimize import METHODS
+from ._space import Params
+from ._trials import Budget
+
+_SECONDS = Range(0, math.inf, "a number of seconds of at least 0, or None")
+_SET_BY_SEARCHER = {
+    "fun",
+    "x0",
+    "args",
+    "bounds",
+    "rng",
+    "seed",
+    "vectorized",
+    "workers",
+    "checkpoint",
+    "integrality",
+    "constraints",
+    "maxfev",
+    "maxfun",
+}
+
+
+def read_budget(searcher: Any) -> Budget:
+    """Return the searcher's limits."""
+    count, max_time, patience = at_least(1), searcher.max_time, searcher.patience
+    return Budget(
+        batch_size=count.check("batch_size", searcher.batch_size),
+        n_iter=count.check("n_iter", searcher.n_iter),
+        max_time=math.inf if max_time is None else _SECONDS.check("max_time", max_time),
+        patience=math.inf if patience is None else count.check("patience", patience),
+    )
+
+
+def read_rng(random_state: Any) -> np.random.Generator:
+    """Return a generator for anything that scikit-learn takes, or for a Generator."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    try:
+        return np.random.default_rng(
+            check_random_state(random_state).randint(2**31, size=4)
+        )
+    except ValueError:
+        raise ValueError(
+            f"random_state={show(random_state)} is not a seed; pass an integer of at "
+            "least 0, a RandomState, a Generator or None."
+        ) from None
+
+
+def read_method(method: Any, options: Any) -> partial[Any] | None:
+    """Return the chosen method with its options, or None for the default."""
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"method_options={show(options)} is not valid; pass a dict.")
+    if options and method is None:
+        raise ValueError(
+            f"method_options={show(options)} has no effect on the default strategy; "
+            "set method too, or remove it."
+        )
+    if taken := _SET_BY_SEARCHER.intersection(options or ()):
+        raise ValueError(
+            f"method_options has {sorted(taken)}, which the searcher decides; use its "
+            "own arguments, such as n_iter, random_state, n_jobs and initial_params."
+        )
+    if method is None:
+        return None
+    if not callable(method):
+        method = METHODS[check_choice("method", method, METHODS)]
+    configured = partial(method, **(options or {}))
+    # With nothing to search, a run only checks the options.
+    configured(lambda x: 0.0, bounds=[(0, 0)])
+    return configured
+
+
+def read_initial_params(given: Any, n_iter: int) -> list[Params]:
+    """Return `initial_params` as a list."""
+    dicts = [] if given is None else [given] if isinstance(given, Mapping) else given
+    if not isinstance(dicts, list | tuple) or not all(
+        isinstance(each, Mapping) for each in dicts
+    ):
+        raise TypeError(
+            f"initial_params={show(given)} is not valid; pass a dict of parameter "
+            "values, or a list of such."
+        )
+    if len(dicts) > n_iter:
+        raise ValueError(
+            f"initial_params has {len(dicts)} candidates but n_iter={n_iter}; they "
+            "count toward n_iter, so raise it."
+        )
+    return [dict(each) for each in dicts]
+
+
+def check_names(argument: str, estimator: Any, params: Params) -> None:
+    """Refuse a candidate with a parameter that the estimator does not have."""
+    trial = clone(estimator)
+    try:
+        trial.set_params(**clone(params, safe=False))
+    except (ValueError, AttributeError) as error:
+        known = trial.get_params()
+        wrong = [name for name in params if name not in known]
+        if wrong:
+            raise ValueError(
+                f"Invalid parameter {wrong[0]!r} in {argument}: the estimator has no "
+                f"such parameter.{suggest(wrong[0], known)} See estimator.get_params()."
+            ) from error
+
+
+def choose_metric(searcher: Any, metrics: Collection[str]) -> str:
+    """Return which of several metrics steers the search."""
+    if searcher.steer_by is not None:
+        return check_choice("steer_by", searcher.steer_by, metrics)
+    if isinstance(searcher.refit, str):
+        return check_choice("refit", searcher.refit, metrics)
+    if len(metrics) == 1:
+        return next(iter(metrics))
+    raise ValueError(
+        f"scoring has the metrics {list(metrics)}, and refit={show(searcher.refit)} "
+        "does not say which to optimize; name one in refit or in steer_by."
+    )

@@ -1,0 +1,93 @@
+"""``param_distributions`` as a unit cube, conditional parameters included."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...core._checks import show
+from ...core._types import Array
+from ._axes import Axis, make_axis, token
+
+Params: TypeAlias = dict[str, Any]
+
+
+def identify(params: Params) -> Hashable:
+    """Return a key that is equal for candidates that would be fitted alike."""
+    return frozenset((name, token(value)) for name, value in params.items())
+
+
+class ParameterSpace:
+    """Axis 0 picks one of the dicts, and each other axis is a hyperparameter.
+
+    Dicts that give a name the same distribution share an axis, so that what is
+    learned in one carries over to the others.
+    """
+
+    def __init__(self, param_distributions: Any, rng: np.random.Generator) -> None:
+        dicts = param_distributions
+        dicts = [dicts] if isinstance(dicts, Mapping) else dicts
+        if not isinstance(dicts, list | tuple) or not all(
+            isinstance(each, Mapping) and all(isinstance(name, str) for name in each)
+            for each in dicts
+        ):
+            raise TypeError(
+                f"param_distributions={show(param_distributions)} is not valid; pass a "
+                "dict from parameter names to lists or distributions, or several."
+            )
+        if not dicts:
+            raise ValueError("param_distributions is empty; pass at least one dict.")
+
+        self._axes: list[Axis] = [make_axis("dict", range(len(dicts)), rng)]
+        columns: dict[Hashable, int] = {}
+        self._branches: list[dict[str, int]] = []
+        for each in dicts:
+            self._branches.append({})
+            for name in sorted(each):
+                axis = make_axis(name, each[name], rng)
+                column = columns.setdefault((name, axis.identity), len(self._axes))
+                if column == len(self._axes):
+                    self._axes.append(axis)
+                self._branches[-1][name] = column
+
+        self.size = len(self._axes)
+        # With one dict the first axis is fixed, and a method need not search it.
+        self.bounds = [(0.0, float(len(dicts) > 1))] + [(0.0, 1.0)] * (self.size - 1)
+        self.unordered = np.array([True, *(axis.unordered for axis in self._axes[1:])])
+        self._active = np.zeros((len(dicts), self.size), dtype=bool)
+        for row, branch in zip(self._active, self._branches, strict=True):
+            row[[0, *branch.values()]] = True
+
+    def snap(self, points: Array) -> Array:
+        """Move rows that mean the same candidate to one point."""
+        columns = zip(self._axes, points.T, strict=True)
+        snapped = np.column_stack([axis.snap(u) for axis, u in columns])
+        branches = (snapped[:, 0] * len(self._branches)).astype(int)
+        return np.where(self._active[branches], snapped, 0.5)
+
+    def decode(self, point: Array) -> Params:
+        """Return the candidate at a snapped point."""
+        branch = self._branches[self._axes[0].value(point[0])]
+        return {name: self._axes[i].value(point[i]) for name, i in branch.items()}
+
+    def locate(self, params: Params, defaults: Params) -> Array | None:
+        """Return the point that is nearest to a candidate, if it fits any dict."""
+        settings = {**defaults, **params}
+        for number, branch in enumerate(self._branches):
+            point = np.full(self.size, 0.5)
+            point[0] = self._axes[0].position(number)
+            for name, i in branch.items():
+                point[i] = self._axes[i].position(settings.get(name))
+            if params.keys() <= branch.keys() and not np.isnan(point).any():
+                return np.asarray(self.snap(point[None])[0])
+        return None
+
+    def examples(self) -> Iterator[Params]:
+        """Yield candidates that between them use every name, under every parent."""
+        for branch in self._branches:
+            middle = {name: self._axes[i].value(0.5) for name, i in branch.items()}
+            yield middle
+            for name, i in branch.items():
+                if any(other.startswith(f"{name}__") for other in branch):
+                    for value in getattr(self._axes[i], "values", ()):
+                        yield {**middle, name: value}

@@ -1,0 +1,109 @@
+"""The candidates of one search: which are new, how they scored, and when to stop."""
+
+import math
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from ...core._types import Array
+from ._space import ParameterSpace, Params, identify
+
+
+class SearchOver(BaseException):
+    """Ends the search, from inside any method."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The size of a batch, and the limits that end a search."""
+
+    batch_size: int
+    n_iter: int
+    max_time: float
+    patience: float
+
+
+class Trials:
+    """Queues new candidates, and has them scored a batch at a time.
+
+    `score` takes a batch and returns its mean scores, with NaN for a failure.
+    """
+
+    def __init__(
+        self,
+        space: ParameterSpace,
+        score: Callable[[list[Params]], list[float]],
+        budget: Budget,
+        bar: "tqdm[None]",
+    ) -> None:
+        self.space, self.budget = space, budget
+        self._score, self._bar = score, bar
+        self._deadline = time.monotonic() + budget.max_time
+        self._rows: dict[Hashable, int] = {}
+        self._rows_by_point: dict[bytes, int] = {}
+        self._points: list[Array | None] = []
+        self._losses: list[float] = []
+        self._queue: list[Params] = []
+
+    def add(self, params: Params, point: Array | None) -> int:
+        """Queue a candidate unless it is known, and return its row."""
+        row = self._rows.setdefault(identify(params), len(self._rows))
+        if row == len(self._points):
+            self._points.append(point)
+            self._queue.append(params)
+        return row
+
+    def row_of(self, point: Array) -> int:
+        """Do as `add` does, for the candidate at a snapped point."""
+        key = point.tobytes()
+        if key not in self._rows_by_point:
+            self._rows_by_point[key] = self.add(self.space.decode(point), point)
+        return self._rows_by_point[key]
+
+    def claim(self, point: Array) -> bool:
+        """Queue the candidate at a snapped point, and tell whether it was new."""
+        count = self.count
+        return self.row_of(point) == count
+
+    @property
+    def count(self) -> int:
+        """The number of candidates, scored or queued."""
+        return len(self._points)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the queue holds a whole batch, or all that the budget allows."""
+        budget = self.budget
+        return len(self._queue) >= budget.batch_size or self.count >= budget.n_iter
+
+    def flush(self) -> None:
+        """Score the queue, and raise `SearchOver` if a limit has been reached."""
+        if not self._queue:
+            return
+        batch, self._queue = self._queue, []
+        self._losses += [math.inf if math.isnan(s) else -s for s in self._score(batch)]
+        best = int(np.argmin(self._losses))
+        self._bar.set_postfix_str(
+            f"best score {-self._losses[best]:.6g}", refresh=False
+        )
+        self._bar.update(len(batch))
+        waited = len(self._losses) - 1 - best if self._losses[best] < math.inf else 0
+        if (
+            len(self._losses) >= self.budget.n_iter
+            or waited >= self.budget.patience
+            or time.monotonic() >= self._deadline
+        ):
+            raise SearchOver
+
+    def losses(self, rows: list[int]) -> Array:
+        """Return the negated scores of scored rows, with inf for a failure."""
+        return np.array([self._losses[row] for row in rows])
+
+    def known(self) -> tuple[Array, Array]:
+        """Return the scored points that lie in the space, and their losses."""
+        rows = [i for i in range(len(self._losses)) if self._points[i] is not None]
+        points = np.array([self._points[row] for row in rows])
+        return points.reshape(-1, self.space.size), self.losses(rows)

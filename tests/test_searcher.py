@@ -1,0 +1,261 @@
+"""STASearchCV as a drop-in for RandomizedSearchCV, and the search that it makes."""
+
+import inspect
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy import sparse, stats
+from sklearn.base import clone
+from sklearn.datasets import make_regression
+from sklearn.linear_model import Lasso, LogisticRegression, Ridge
+from sklearn.metrics import make_scorer, r2_score
+from sklearn.model_selection import (
+    GroupKFold,
+    KFold,
+    RandomizedSearchCV,
+    ShuffleSplit,
+    cross_val_score,
+)
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from toy_model import SPACE, Toy, tried, tune
+
+from sta_optimize import METHODS, STASearchCV
+
+X, Y = make_regression(60, 4, noise=5, random_state=0)
+ALPHAS = {"alpha": stats.loguniform(1e-3, 1e3)}
+
+
+def ridge_search(**options):
+    return STASearchCV(Ridge(), ALPHAS, **{"cv": 3, "random_state": 0, **options})
+
+
+@pytest.mark.filterwarnings("ignore")
+@parametrize_with_checks(
+    [
+        STASearchCV(model, space, n_iter=2, cv=2, error_score="raise", random_state=0)
+        for model, space in (
+            (Ridge(), {"alpha": [0.1, 1.0]}),
+            (LogisticRegression(), {"C": [0.1, 1.0]}),
+        )
+    ],
+    # scikit-learn exempts its own searchers from this one.
+    expected_failed_checks=lambda search: (
+        {"check_supervised_y_2d": "DataConversionWarning not caught"}
+        if isinstance(search.estimator, Ridge)
+        else {}
+    ),
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_has_the_arguments_and_attributes_of_randomized_search():
+    ours = inspect.signature(STASearchCV).parameters
+    for name, parameter in inspect.signature(RandomizedSearchCV).parameters.items():
+        np.testing.assert_equal(ours[name].default, parameter.default)
+    options = {"n_iter": 6, "return_train_score": True}
+    a, b = (
+        kind(Ridge(), ALPHAS, **options).fit(X, Y)
+        for kind in (STASearchCV, RandomizedSearchCV)
+    )
+    assert {name for name in vars(b) if name.endswith("_")} <= set(vars(a))
+    assert a.cv_results_.keys() == {*b.cv_results_, "batch"}
+    assert len(pd.DataFrame(a.cv_results_)) == 6
+    assert a.best_score_ == cross_val_score(Ridge(**a.best_params_), X, Y).mean()
+
+
+def test_scikit_learn_is_imported_only_on_use():
+    code = "import sys, sta_optimize; sys.exit('sklearn' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_beats_random_search():
+    def median(kind):
+        runs = [tune(kind=kind, n_iter=30, random_state=seed) for seed in range(5)]
+        return np.median([run.best_score_ for run in runs])
+
+    assert median(STASearchCV) > median(RandomizedSearchCV) / 10
+
+
+def test_batches_and_the_cap():
+    Toy.fits.clear()
+    search = tune(n_iter=23, batch_size=5)
+    assert np.bincount(search.cv_results_["batch"]).tolist() == [5, 5, 5, 5, 3]
+    assert len(Toy.fits) == 2 * 23
+    assert len(set(tried(search))) == 23
+
+
+def test_more_candidates_than_the_model_sees():
+    search = tune(n_iter=120, batch_size=20)
+    assert len(set(tried(search))) == 120
+    assert search.best_score_ > -1e-3
+
+
+@pytest.mark.parametrize("method", [None, "esta"])
+@pytest.mark.parametrize(
+    ("space", "count"),
+    [
+        ({"a": [0, 1], "kind": ["x", "y"]}, 4),
+        ({"a": stats.randint(1, 5), "kind": ["x", "x", "y"]}, 8),
+        ([{"a": [1, 2]}, {"a": [2, 3]}, {}], 4),
+        ({"a": [1, 1.0, True]}, 3),
+        ({}, 1),
+    ],
+)
+def test_a_small_space_is_exhausted(space, count, method):
+    search = tune(space, n_iter=50, method=method)
+    assert len(set(tried(search))) == len(tried(search)) == count
+
+
+def test_choices_arrive_unchanged():
+    choices = [None, (1, 2), [3], {"k": 1}, np.arange(3), Ridge(), lambda: 0]
+    search = tune({"kind": choices}, n_iter=50)
+    assert {id(p["kind"]) for p in search.cv_results_["params"]} == set(
+        map(id, choices)
+    )
+
+
+class OnlyRvs:
+    def rvs(self, random_state=None):
+        return 5 + random_state.rand()
+
+
+@pytest.mark.parametrize(
+    ("law", "allowed"),
+    [
+        (stats.randint(1, 5), lambda v: type(v) is int and 1 <= v <= 4),
+        (stats.poisson(2), lambda v: type(v) is int and v >= 0),
+        (stats.rv_discrete(values=([0.5, 2], [0.3, 0.7])), lambda v: v in (0.5, 2)),
+        (stats.uniform(2, 3), lambda v: 2 <= v <= 5),
+        (stats.norm(), np.isfinite),
+        (OnlyRvs(), lambda v: 5 <= v <= 6),
+        (np.array([3, 1, 2]), lambda v: v in (1, 2, 3)),
+        ((1, 10), lambda v: v in (1, 10)),
+    ],
+)
+def test_kinds_of_distribution(law, allowed):
+    values = [p["a"] for p in tune({"a": law}, n_iter=20).cv_results_["params"]]
+    assert all(map(allowed, values))
+    assert len(set(values)) == len(values) > 1
+
+
+def test_conditional_pipeline_on_a_data_frame():
+    pipeline = Pipeline([("scale", StandardScaler()), ("model", Ridge())])
+    space = [
+        {"model": [Lasso()], "model__selection": ["cyclic"], "model__alpha": [1, 2, 3]},
+        {"scale": [MinMaxScaler()], "model__alpha": ALPHAS["alpha"]},
+    ]
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    search = STASearchCV(pipeline, space, n_iter=14, cv=3, random_state=0).fit(frame, Y)
+    assert {frozenset(p) for p in search.cv_results_["params"]} == set(
+        map(frozenset, space)
+    )
+    assert search.feature_names_in_.tolist() == list("abcd")
+    assert space[0]["model"][0].alpha == 1
+
+
+@pytest.mark.parametrize("cv", [KFold(3, shuffle=True), ShuffleSplit(3)])
+def test_all_candidates_share_unseeded_folds(cv):
+    search = STASearchCV(Ridge(), {"max_iter": range(1, 20)}, cv=cv).fit(X, Y)
+    assert np.ptp(search.cv_results_["mean_test_score"]) == 0
+
+
+def test_sparse_input_groups_and_a_generator_of_folds():
+    groups = np.arange(60) % 4
+    a = ridge_search(cv=GroupKFold(4)).fit(sparse.csr_matrix(X), Y, groups=groups)
+    b = ridge_search(cv=GroupKFold(4).split(X, Y, groups)).fit(sparse.csr_matrix(X), Y)
+    assert a.best_score_ == b.best_score_
+
+
+def test_metadata_goes_only_where_requested():
+    weights, groups = np.linspace(0.1, 3, 60), np.arange(60) % 3
+    with sklearn.config_context(enable_metadata_routing=True):
+        scoring = make_scorer(r2_score).set_score_request(sample_weight=True)
+        model = Ridge().set_fit_request(sample_weight=False)
+        metadata = {"sample_weight": weights, "groups": groups}
+        options = {"scoring": scoring, "cv": GroupKFold(3)}
+        search = STASearchCV(model, ALPHAS, **options).fit(X, Y, **metadata)
+        best = clone(model).set_params(**search.best_params_)
+        expected = cross_val_score(best, X, Y, params=metadata, **options).mean()
+    assert search.best_score_ == expected
+    assert (search.best_estimator_.coef_ == best.fit(X, Y).coef_).all()
+
+
+def both_ways(model, X, y):
+    return {"up": model.a, "down": -model.a}
+
+
+@pytest.mark.parametrize(
+    ("options", "end"),
+    [
+        ({"refit": "up"}, 1),
+        ({"refit": "down"}, 0),
+        ({"refit": False, "steer_by": "down"}, 0),
+        ({"refit": lambda results: 0, "steer_by": "up"}, 1),
+    ],
+)
+def test_steers_by_the_named_metric(options, end):
+    search = tune({"a": stats.uniform()}, n_iter=20, scoring=both_ways, **options)
+    assert np.abs(search.cv_results_["mean_test_up"] - end).min() < 1e-3
+
+
+def test_clone_pickle_and_nested_cross_validation():
+    search = ridge_search(method=METHODS["esta"], method_options={"sample_size": 4})
+    assert cross_val_score(search, X, Y, cv=2).min() > 0.9
+    restored = pickle.loads(pickle.dumps(clone(search).fit(X, Y)))
+    assert (restored.predict(X) == search.fit(X, Y).predict(X)).all()
+
+
+def test_n_jobs_does_not_change_the_candidates():
+    runs = [ridge_search(n_iter=14, n_jobs=n).fit(X, Y) for n in (1, 2)]
+    assert tried(runs[0]) == tried(runs[1])
+
+
+def test_any_method(method):
+    search = tune(n_iter=25, method=method.__name__)
+    assert len(set(tried(search))) == len(tried(search)) == 25
+    assert np.bincount(search.cv_results_["batch"]).max() <= 4
+
+
+def test_initial_params_come_first_and_guide_the_search():
+    good = {"a": 0.29, "b": 0.011, "kind": "y"}
+    outside = {"kind": "other"}
+    search = tune(initial_params=[good, outside, good], n_iter=12)
+    assert search.cv_results_["params"][:2] == [good, outside]
+    assert len(set(tried(search))) == 12
+    assert search.best_score_ > tune(n_iter=12).best_score_
+
+
+def test_patience_and_max_time():
+    flat = {"scoring": lambda *_: 1.0, "n_iter": 100}
+    assert len(tried(tune(patience=10, **flat))) == 12
+    assert len(tried(tune(max_time=0, **flat))) == 4
+
+
+def test_progress_bar(capsys):
+    tune()
+    assert capsys.readouterr() == ("", "")
+    search = tune(verbose=1)
+    out, err = capsys.readouterr()
+    assert f"best score {search.best_score_:.6g}" in err
+    assert (out, search.verbose) == ("", 1)
+
+
+@pytest.mark.skipif(not hasattr(STASearchCV, "set_callbacks"), reason="needs 1.9")
+def test_a_scikit_learn_callback_can_stop_the_search():
+    class StopEarly:
+        def setup(self, estimator, context): ...
+        def teardown(self, estimator, context): ...
+        def on_fit_task_begin(self, estimator, context): ...
+        def on_fit_task_end(self, estimator, context):
+            return context.task_name == "batch"
+
+    search = STASearchCV(Toy(), SPACE, n_iter=50, cv=2).set_callbacks(StopEarly())
+    assert len(tried(search.fit(X, Y))) == 4
