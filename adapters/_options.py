@@ -63,12 +63,15 @@ def read_limits(algorithm: Algorithm, size: int, given: Mapping[str, Any]) -> Li
         return default if value is None else float(allowed.check(name, value))
 
     max_time = read("max_time", _MAX_TIME, math.inf)
-    budget = algorithm.evaluations_per_variable * max(size, 10)
-    if max_time < math.inf:
-        budget = math.inf
+    # A default budget gives way to a budget of the user's.
+    maxfev = maxiter = math.inf
+    if max_time == math.inf and algorithm.iterations is None:
+        maxfev = algorithm.evaluations_per_variable * max(size, 10)
+    elif max_time == math.inf and given["maxfev"] is None:
+        maxiter = algorithm.iterations or maxiter
     limits = Limits(
-        maxfev=float(np.floor(read("maxfev", _MAXFEV, budget))),
-        maxiter=float(np.floor(read("maxiter", _MAXITER, math.inf))),
+        maxfev=float(np.floor(read("maxfev", _MAXFEV, maxfev))),
+        maxiter=float(np.floor(read("maxiter", _MAXITER, maxiter))),
         max_time=max_time,
         f_target=read("f_target", _TARGET, -math.inf),
         tol=read("tol", NON_NEGATIVE, DEFAULT_TOL if algorithm.stops else 0.0),

@@ -16,7 +16,14 @@ from sta_optimize.methods import ALGORITHMS
 
 
 def accuracy(method):
-    return 1e-6
+    """The swarm methods are weak on shifted problems; a random point scores about 14."""
+    loose = {"ssa": 1e-3, "ihssa": 1e-3, "eho": 0.2, "srgs_eho": 1e-2}
+    return loose.get(method.__name__, 1e-6)
+
+
+@pytest.fixture(params=[name for name in ALGORITHMS if not ALGORITHMS[name].needs_box])
+def boxless_method(request):
+    return sta_optimize.METHODS[request.param]
 
 
 def test_finds_a_shifted_minimum(method):
@@ -115,16 +122,22 @@ def test_minus_infinity_is_no_success(method):
     assert (result.success, result.status) == (False, 8)
 
 
-def test_unbounded_below_fails(method):
-    result = method(lambda x: x[0] - x[1], [1.0, 2.0], rng=0)
+@pytest.mark.parametrize("name", [n for n in ALGORITHMS if ALGORITHMS[n].needs_box])
+def test_a_method_that_needs_a_box_says_so(name):
+    with pytest.raises(ValueError, match=r"finite bounds, but bounds\[1\].*use auto"):
+        sta_optimize.METHODS[name](bowl, bounds=[(0, 0), (0, None), (0, 1)])
+
+
+def test_unbounded_below_fails(boxless_method):
+    result = boxless_method(lambda x: x[0] - x[1], [1.0, 2.0], rng=0)
     assert (result.success, result.status) == (False, 8)
     assert "unbounded" in result.message
 
 
 @pytest.mark.parametrize("bounds", [None, [(0, None), (None, 3), (None, None)]])
-def test_open_bounds_from_a_start_of_zeros(method, bounds):
-    result = method(bowl, np.zeros(3), bounds=bounds, rng=0, maxfev=20_000)
-    assert result.fun < accuracy(method)
+def test_open_bounds_from_a_start_of_zeros(boxless_method, bounds):
+    result = boxless_method(bowl, np.zeros(3), bounds=bounds, rng=0, maxfev=20_000)
+    assert result.fun < 1e-6
 
 
 def test_fixed_variables(method):

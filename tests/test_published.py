@@ -3,33 +3,16 @@
 import numpy as np
 import pytest
 
-from sta_optimize import METHODS, esta
-
-N = 20
-I = np.arange(1, N + 1)[:, None]  # noqa: E741
-FUNCTIONS = {
-    "rosenbrock": (
-        lambda x: (100 * (x[1:] - x[:-1] ** 2) ** 2 + (x[:-1] - 1) ** 2).sum(0),
-        30,
-    ),
-    "quadconvex": (lambda x: ((x - I) ** 2).sum(0), 200),
-    "rastrigin": (lambda x: (x * x - 10 * np.cos(2 * np.pi * x) + 10).sum(0), 5.12),
-    "schwefel_2_26": (
-        lambda x: 418.9828872724338 * N - (x * np.sin(np.sqrt(abs(x)))).sum(0),
-        500,
-    ),
-    "trid": (lambda x: ((x - 1) ** 2).sum(0) - (x[1:] * x[:-1]).sum(0) + 1520, 400),
-}
+from sta_optimize import METHODS, esta, problems
 
 
-def median(method, function, **options):
-    fun, reach = FUNCTIONS[function]
-    bounds = [(-reach, reach)] * N
+def median(method, function, n=20, **options):
+    problem = problems.function(function.removeprefix("shifted "), n)
+    if function.startswith("shifted "):
+        problem = problem.shifted(12345)
+    options.update(bounds=problem.bounds, vectorized=True)
     return np.median(
-        [
-            method(fun, bounds=bounds, rng=seed, vectorized=True, **options).fun
-            for seed in range(5)
-        ]
+        [method(problem.fun, rng=seed, **options).fun for seed in range(5)]
     )
 
 
@@ -68,3 +51,21 @@ def test_each_predictive_model_follows_a_valley():
     }
     assert len(values) == 2
     assert max(values) <= 1e-7
+
+
+@pytest.mark.parametrize(
+    ("name", "function", "bar"),
+    [
+        ("ssa", "sphere", 1e-100),
+        ("ssa", "rosenbrock", 1e-3),
+        ("ssa", "shifted sphere", 0.1),
+        ("ihssa", "rosenbrock", 1e-4),
+        ("ihssa", "schwefel_2_26", 3377),
+        ("ihssa", "shifted sphere", 1e-3),
+        ("eho", "sphere", 0.02),
+        ("srgs_eho", "sphere", 1e-100),
+        ("srgs_eho", "rastrigin", 1e-12),
+    ],
+)
+def test_swarms_at_500_iterations(name, function, bar):
+    assert median(METHODS[name], function, n=30) <= bar

@@ -63,6 +63,20 @@ class Batch:
         """Return a copy of the given rows."""
         return Batch(*(field[rows] for field in self._fields()))
 
+    def put(self, rows: Indices, other: "Batch") -> None:
+        """Overwrite the given rows with the points of `other`."""
+        for field, new in zip(self._fields(), other._fields(), strict=True):
+            field[rows] = new
+
+    def keep_better(self, rows: Indices, other: "Batch") -> None:
+        """Overwrite each of the given rows if its rival in `other` beats it."""
+        violation, f = self.violation[rows], self.f[rows]
+        won = (other.violation < violation) | (
+            (other.violation == violation) & (other.f < f)
+        )
+        if np.count_nonzero(won):
+            self.put(rows[won], other.take(won))
+
     def order(self) -> Indices:
         """Return the rows from best to worst; ties keep their order."""
         return np.lexsort((self.f, self.violation))

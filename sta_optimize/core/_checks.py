@@ -100,6 +100,14 @@ def at_least(low: int) -> Range:
 POSITIVE = Range(math.ulp(0), 1e300, "a finite number above 0")
 NON_NEGATIVE = Range(0, 1e300, "a finite number of at least 0")
 
+
+def check_workers(value: object) -> int:
+    """Return a number of processes in joblib's sense."""
+    wanted = "a number of processes, or -1 for all cores"
+    allowed = Range(1, 2**20, wanted, whole=True)
+    return -1 if value == -1 else int(allowed.check("workers", value))
+
+
 Count = Annotated[int, at_least(1)]
 Several = Annotated[int, at_least(2)]
 Positive = Annotated[float, POSITIVE]

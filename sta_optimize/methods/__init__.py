@@ -2,7 +2,9 @@
 
 from ._auto import auto
 from ._efficient import esta, exsta
+from ._elephants import eho, srgs_eho
 from ._hybrids import nm_sta, nmqi_sta, qi_sta
+from ._sparrows import ihssa, ssa
 from ._standard import dynsta, posta, sta
 
 __all__: list[str] = []
@@ -19,5 +21,9 @@ ALGORITHMS = {
         nmqi_sta,
         esta,
         exsta,
+        ssa,
+        ihssa,
+        eho,
+        srgs_eho,
     )
 }

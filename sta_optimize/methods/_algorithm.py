@@ -31,12 +31,18 @@ class Algorithm:
         The most variables that it takes.
     evaluations_per_variable : float
         Its default budget, counting at least ten variables.
+    iterations : int or None
+        Its default budget instead, if its paper plans in iterations.
+    needs_box : bool
+        Whether every variable must have finite bounds.
     """
 
     function: Callable[..., None]
     stops: bool = False
     max_size: float = math.inf
     evaluations_per_variable: float = 10_000
+    iterations: int | None = None
+    needs_box: bool = False
 
     @property
     def name(self) -> str:
@@ -54,7 +60,15 @@ class Algorithm:
             raise ValueError(
                 f"{self.name} keeps an n-by-n array, so it takes at most "
                 f"{self.max_size} variables, but x0 and bounds have {space.size}. "
-                "Use esta, which has no limit."
+                "Use auto, which has no limit."
+            )
+        if self.needs_box and not space.is_box:
+            i = np.flatnonzero(~space.boxed)[0]
+            position = np.flatnonzero(space.free)[i]
+            raise ValueError(
+                f"{self.name} needs finite bounds, but bounds[{position}] is "
+                f"({space.lower[i]}, {space.upper[i]}). Bound every variable, or use "
+                "auto, which needs no bounds."
             )
         return {
             name: check_annotated(name, options[name], parameter.annotation)

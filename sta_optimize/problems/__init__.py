@@ -10,16 +10,26 @@ from ._designs import (
     three_bar_truss,
     welded_beam,
 )
+from ._functions import FUNCTIONS, function
 from ._problem import Problem
+from ._sensors import SensorNetwork, random_sensor_network, sensor_network
+from ._suites import SUITES, suite
 
 __all__ = [
+    "FUNCTIONS",
+    "SUITES",
     "Problem",
+    "SensorNetwork",
     "cantilever",
     "designs",
+    "function",
     "i_beam",
     "pressure_vessel",
+    "random_sensor_network",
+    "sensor_network",
     "speed_reducer",
     "spring",
+    "suite",
     "three_bar_truss",
     "welded_beam",
 ]

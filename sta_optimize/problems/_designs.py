@@ -248,4 +248,5 @@ def _design(
         solution=solution,
         variable_names=tuple(variables),
         constraint_names=tuple(constraint_names),
+        vectorized=True,
     )

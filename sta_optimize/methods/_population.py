@@ -1,0 +1,29 @@
+"""What the sparrow and elephant methods share."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+from ..core._batch import Batch
+from ..core._search import Search
+from ..core._types import Array
+
+ITERATIONS = 500
+
+
+def evaluate_start(search: Search, points: Array) -> Batch:
+    """Evaluate a first population, with the user's `x0` as its first member."""
+    if search.space.x0 is not None:
+        points[0] = search.space.x0
+    return search.evaluate(points)
+
+
+def schedule(search: Search, cost: int) -> Iterator[tuple[int, int]]:
+    """Yield each iteration's number t and the planned total T.
+
+    T follows the budget, at `cost` evaluations an iteration.
+    """
+    limits = search.limits
+    planned = min(limits.maxiter, (limits.maxfev - search.nfev) / cost)
+    total = ITERATIONS if planned == math.inf else max(math.ceil(planned), 1)
+    return ((i % total + 1, total) for i in count())

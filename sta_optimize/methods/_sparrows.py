@@ -1,0 +1,144 @@
+"""The sparrow search algorithm, and its form with four more strategies."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ..core._checks import Share, at_least
+from ..core._search import Search
+from ._algorithm import algorithm
+from ._flock import Flock, chaotic_points
+from ._population import ITERATIONS, evaluate_start, schedule
+
+_Size = Annotated[int, at_least(4)]
+
+
+@algorithm(needs_box=True, iterations=ITERATIONS)
+def ssa(
+    search: Search,
+    *,
+    population_size: _Size = 100,
+    producer_share: Share = 0.2,
+    scout_share: Share = 0.2,
+    safety_threshold: Share = 0.8,
+) -> None:
+    """Minimize with the sparrow search algorithm (SSA).
+
+    Producers lead, followers join the best of them, and scouts scatter. It
+    needs finite bounds, has no stopping rule, and runs 500 iterations unless
+    `maxiter` or `maxfev` says otherwise.
+
+    Parameters
+    ----------
+    population_size : int, default 100
+        Sparrows (N).
+    producer_share : float, default 0.2
+        Share of the best sparrows that produce (PD).
+    scout_share : float, default 0.2
+        Share of all sparrows that scout (SD).
+    safety_threshold : float, default 0.8
+        Chance that the producers forage and do not flee (ST).
+
+    Notes
+    -----
+    **It is biased.** Producers shrink toward the origin, and other moves run
+    along the diagonal. On the 30-variable Rastrigin function it reaches 0, but
+    only about 150 when the optimum is shifted. Prefer `auto` for real problems.
+
+    Each sparrow keeps its best point, as in the original algorithm; the paper
+    omits this. The sign in eq. 3 and the base point in eq. 5 are corrected.
+    Steps along the diagonal are scaled to each variable's range.
+
+    References
+    ----------
+    Wang, Huang and Zhu (2022), "A Multistrategy-Integrated Learning Sparrow
+    Search Algorithm and Optimization of Engineering Problems", section 2.
+    """
+    ihssa.function(
+        search,
+        population_size=population_size,
+        producer_share=producer_share,
+        scout_share=scout_share,
+        safety_threshold=safety_threshold,
+        chaotic_start=False,
+        reverse_learning=False,
+        crisscross=False,
+    )
+
+
+@algorithm(needs_box=True, iterations=ITERATIONS)
+def ihssa(
+    search: Search,
+    *,
+    population_size: _Size = 100,
+    producer_share: Share = 0.2,
+    scout_share: Share = 0.2,
+    safety_threshold: Share = 0.8,
+    chaotic_start: bool = True,
+    reverse_learning: bool = True,
+    crisscross: bool = True,
+) -> None:
+    """Minimize with the multistrategy sparrow search algorithm (IHSSA).
+
+    It adds a chaotic start, two mirror moves and two crossovers to `ssa`. It
+    needs finite bounds, has no stopping rule, and runs 500 iterations unless
+    `maxiter` or `maxfev` says otherwise.
+
+    Parameters
+    ----------
+    population_size : int, default 100
+        Sparrows (N).
+    producer_share : float, default 0.2
+        Share of the best sparrows that produce (PD).
+    scout_share : float, default 0.2
+        Share of all sparrows that scout (SD).
+    safety_threshold : float, default 0.8
+        Chance that the producers forage and do not flee (ST).
+    chaotic_start : bool, default True
+        Start from the ICMIC map. With only this on, the method is ISSA-I.
+    reverse_learning : bool, default True
+        Mirror the best and the worst sparrow. Off, the method is ISSA-III.
+    crisscross : bool, default True
+        Cross the scouts, and their coordinates. Off, the method is ISSA-II.
+
+    Notes
+    -----
+    **It is biased,** toward the origin and the diagonal, as `ssa` is. On the
+    30-variable Rastrigin function it reaches 0, but only about 20 when the
+    optimum is shifted. Prefer `auto` for real problems.
+
+    The paper leaves the lens constant k open; it is 1 here. The scouts still
+    make their move of `ssa`, which the paper's list of steps does not mention.
+    The departures of `ssa` apply too.
+
+    References
+    ----------
+    Wang, Huang and Zhu (2022), "A Multistrategy-Integrated Learning Sparrow
+    Search Algorithm and Optimization of Engineering Problems", section 3.
+    """
+    size, rng = population_size, search.rng
+    producers = min(max(round(producer_share * size), 1), size - 1)
+    scouts = max(round(scout_share * size), 1)
+    first = (
+        chaotic_points(search, size)
+        if chaotic_start
+        else search.space.sample(rng, size)
+    )
+    flock = Flock(search, evaluate_start(search, first))
+
+    cost = size + scouts + 2 * reverse_learning + 2 * scouts * crisscross
+    for t, total in schedule(search, cost):
+        flock.rank()
+        flock.produce(producers, safety_threshold, total)
+        if reverse_learning:
+            flock.mirror_best(k=1 + np.sin(np.pi * (total - t) / total))
+        flock.follow(producers)
+        if reverse_learning:
+            flock.mirror_worst()
+        chosen = rng.permutation(size)[:scouts]
+        flock.scout(chosen)
+        flock.remember()
+        if crisscross:
+            flock.cross_pairs(chosen)
+            flock.cross_coordinates(chosen)
+        search.end_iteration()

@@ -1,0 +1,10 @@
+"""Compare optimizers at equal budgets: repeated runs, statistics and plots."""
+
+from ._bias import centre_bias
+from ._plots import plot_convergence
+from ._runner import run
+from ._study import Study
+from ._table import Table
+from ._trial import Trial
+
+__all__ = ["Study", "Table", "Trial", "centre_bias", "plot_convergence", "run"]

@@ -1,0 +1,78 @@
+"""Find out whether a method's success depends on where the optimum lies."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..core._checks import POSITIVE
+from ._runner import Methods, Problems, read_problems, run
+from ._statistics import correct, two_sample
+from ._table import Table
+
+
+def centre_bias(
+    methods: Methods,
+    problems: Problems,
+    *,
+    maxfev: int,
+    seeds: int | Iterable[int] = 30,
+    target: float = 1e-8,
+    shift_rng: int = 0,
+    **options: Any,
+) -> Table:
+    """Compare runs on problems as they are with runs on shifted copies.
+
+    Parameters
+    ----------
+    methods, problems, maxfev, seeds
+        As in `run`. The problems need a known solution and no constraints.
+    target : float, default 1e-8
+        Errors below this count as equal to it.
+    shift_rng : int, default 0
+        Fixes the shifts.
+    **options
+        `workers` and `progress`, as in `run`.
+
+    Returns
+    -------
+    Table
+        The median error ``unshifted`` and ``shifted``, their ``ratio``, and
+        ``p_corrected`` of the rank-sum test with Holm's correction. ``biased``
+        is True if the ratio is above 10 and that is below 0.05.
+    """
+    target = POSITIVE.check("target", target)
+    cases = read_problems(problems)
+    both = {f"={name}": problem for name, problem in cases.items()}
+    both |= {f"+{name}": problem.shifted(shift_rng) for name, problem in cases.items()}
+    study = run(methods, both, maxfev=maxfev, seeds=seeds, target=target, **options)
+
+    def errors(method: str, name: str) -> dict[int, float]:
+        optimum = both[name].optimum or 0.0
+        return {
+            trial.seed: np.inf if trial.failure else max(trial.fun - optimum, target)
+            for trial in study.select(method, name)
+        }
+
+    rows, p_values = [], []
+    for name in cases:
+        for method in study.methods:
+            samples = errors(method, f"={name}"), errors(method, f"+{name}")
+            plain, shifted = (float(np.median(list(s.values()))) for s in samples)
+            p_values.append(two_sample("rank-sum", *samples)[0])
+            rows.append((name, method, plain, shifted, shifted / plain))
+    columns = (
+        "problem",
+        "method",
+        "unshifted",
+        "shifted",
+        "ratio",
+        "p_corrected",
+        "biased",
+    )
+    return Table(
+        dict(zip(columns, (*row, p, row[-1] > 10 and p < 0.05), strict=True))
+        for row, p in zip(
+            rows, correct(np.array(p_values), "holm").tolist(), strict=True
+        )
+    )

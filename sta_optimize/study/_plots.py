@@ -1,0 +1,140 @@
+"""Convergence curves."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._plotting import LITERAL, add_legend, new_axes, printable, pyplot
+from ..core._checks import check_choice, show
+from ..core._types import Array
+from ._study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot_convergence(
+    source: Any, *, problem: str | None = None, ax: "Axes | None" = None
+) -> "Figure":
+    """Draw how the best value improved. This needs the ``plot`` extra.
+
+    Parameters
+    ----------
+    source : Study, OptimizeResult or fitted searcher
+        A study gives a panel for each problem, with each method's median and
+        the band between its quartiles.
+    problem : str, optional
+        Draw only this problem of a study.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw a single panel. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    if isinstance(source, Study):
+        ax = _draw_study(source, problem, ax)
+    elif hasattr(source, "cv_results_"):
+        ax = _draw_searcher(source, ax or new_axes())
+    elif hasattr(source, "history") and hasattr(source, "nfev"):
+        ax = _draw_result(source, ax or new_axes())
+    else:
+        raise TypeError(
+            f"source={show(source)} has no history; pass a Study, a result of one of "
+            "our methods, or a searcher that has been fitted."
+        )
+    figure: Figure = ax.figure  # type: ignore[assignment]
+    return figure
+
+
+def _draw_study(study: Study, problem: str | None, ax: "Axes | None") -> "Axes":
+    names = study.problems
+    if problem is not None:
+        names = [check_choice("problem", problem, names)]
+    if ax is not None and len(names) > 1:
+        raise ValueError(f"ax holds one panel; also pass problem, one of {names}.")
+    panels = [ax] if ax is not None else _grid(len(names))
+    for name, panel in zip(names, panels, strict=True):
+        lines = _draw_problem(study, name, panel)
+    add_legend(panels[0], lines, study.methods)
+    return panels[0]
+
+
+def _grid(count: int) -> list["Axes"]:
+    columns = math.ceil(math.sqrt(count)) if count > 3 else count
+    rows = math.ceil(count / columns)
+    size = (4.2 * columns, 3.2 * rows) if count > 1 else None
+    figure = pyplot().figure(figsize=size, layout="constrained")
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _draw_problem(study: Study, name: str, ax: "Axes") -> list[Any]:
+    optimum = study.optima.get(name)
+    longest = max(trial.nfev for trial in study.trials if trial.problem == name)
+    counts = np.linspace(1, max(longest, 2), 500)
+    bands = []
+    for method in study.methods:
+        curves = [_best_at(t.history, counts) for t in study.select(method, name)]
+        quartiles = np.quantile(
+            curves or [counts * np.inf], [0.25, 0.5, 0.75], axis=0, method="nearest"
+        )
+        bands.append(quartiles - (optimum or 0))
+    lines = []
+    for low, median, high in _scale(ax, np.array(bands), floor=optimum is not None):
+        lines += ax.plot(counts, median, drawstyle="steps-post")
+        colour = lines[-1].get_color()
+        ax.fill_between(counts, low, high, step="post", color=colour, alpha=0.2, lw=0)
+    ax.set_title(printable(name), **LITERAL)
+    ax.locator_params(axis="x", nbins=5)
+    ax.set(xlabel="evaluations", ylabel="best value" if optimum is None else "error")
+    return lines
+
+
+def _draw_result(result: Any, ax: "Axes") -> "Axes":
+    counts = np.append(result.history[:, 0], result.nfev)
+    values = _best_at(result.history, counts)
+    shown = _scale(ax, values, floor=bool((values >= 0).all()))
+    ax.plot(counts, shown, drawstyle="steps-post")
+    ax.set(xlabel="evaluations", ylabel="best value")
+    return ax
+
+
+def _draw_searcher(searcher: Any, ax: "Axes") -> "Axes":
+    prefix = "mean_test_"
+    metrics = [
+        k.removeprefix(prefix) for k in searcher.cv_results_ if k.startswith(prefix)
+    ]
+    named = (getattr(searcher, "steer_by", None), searcher.refit, metrics[0])
+    metric = next(str(name) for name in named if name in metrics)
+    scores = searcher.cv_results_[prefix + metric]
+    counts = np.arange(1, len(scores) + 1)
+    ax.plot(counts, scores, ".", color="0.6", label="candidate")
+    ax.plot(counts, np.fmax.accumulate(scores), drawstyle="steps-post", label="best")
+    ax.set_xlabel("candidates")
+    ax.set_ylabel(printable(f"mean test {metric}"), **LITERAL)
+    ax.legend()
+    return ax
+
+
+def _best_at(history: Array, counts: Array) -> Array:
+    values = np.append(np.inf, history[:, 1])
+    return values[history[:, 0].searchsorted(counts, side="right")]
+
+
+def _scale(ax: "Axes", values: Array, floor: bool) -> Array:
+    """Choose the vertical scale, and return the values as they are to be drawn.
+
+    With `floor`, zero is the goal, and is drawn 20 decades below the largest value.
+    """
+    values = np.where(np.isfinite(values), values, np.nan)
+    positive = values[values > 0]
+    if not len(positive) or (not floor and (values <= 0).any()):
+        return values
+    if floor:
+        values = np.maximum(values, positive.max() * 1e-20)
+    if np.nanmax(values) > 30 * np.nanmin(values):
+        ax.set_yscale("log")
+    return values

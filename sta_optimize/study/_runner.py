@@ -1,0 +1,152 @@
+"""Run every method on every problem with every seed."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from ..core._checks import NON_NEGATIVE, at_least, check_workers, show
+from ..problems import Problem, function
+from ._solvers import Solver, read_solver
+from ._study import Study
+from ._trial import Job, Trial
+
+Methods: TypeAlias = Solver | Iterable[Solver] | Mapping[str, Solver]
+Problems: TypeAlias = Problem | str | Iterable[Problem | str] | Mapping[str, Problem]
+
+
+def run(
+    methods: Methods,
+    problems: Problems,
+    *,
+    maxfev: int,
+    seeds: int | Iterable[int] = 30,
+    target: float = 1e-8,
+    workers: int = 1,
+    progress: bool = True,
+) -> Study:
+    """Run methods on problems over seeds, at equal budgets.
+
+    For each seed all methods start from the same random point. None gets a
+    gradient. A run that fails is recorded, and the others go on.
+
+    Parameters
+    ----------
+    methods : list or dict
+        Our methods or their names; names of methods of ``minimize``; callables
+        that ``minimize`` takes as a method; or callables like
+        ``differential_evolution``. Set options with `functools.partial`, and
+        names with a dict. Ours run with ``tol=0`` unless told otherwise.
+    problems : list or dict
+        `Problem` objects, or names of test functions. A dict renames them.
+    maxfev : int
+        The budget of each run, which is enforced from outside.
+    seeds : int or list of int, default 30
+        How many runs, or their seeds.
+    target : float, default 1e-8
+        A run succeeds when it comes this near the optimum.
+    workers : int, default 1
+        Processes to run at once, through joblib; -1 uses all cores.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Study
+        The runs. After Ctrl-C, the finished ones are in the exception's
+        ``partial_result``.
+    """
+    solvers = _by_name("methods", methods, read_solver)
+    cases = read_problems(problems)
+    maxfev = at_least(1).check("maxfev", maxfev)
+    target = NON_NEGATIVE.check("target", target)
+    workers = check_workers(workers)
+    seeds = _read_seeds(seeds)
+    jobs = [
+        Job((method, name, seed), solver, problem, maxfev, target)
+        for name, problem in cases.items()
+        for method, solver in solvers.items()
+        for seed in seeds
+    ]
+    optima = {name: problem.optimum for name, problem in cases.items()}
+    done: dict[tuple[str, str, int], Trial] = {}
+
+    def study() -> Study:
+        return Study([done[job.names] for job in jobs if job.names in done], optima)
+
+    try:
+        finished = _run_all(jobs, workers)
+        for trial in tqdm(
+            finished, total=len(jobs), unit=" runs", disable=not progress
+        ):
+            done[trial.method, trial.problem, trial.seed] = trial
+    except BaseException as error:
+        vars(error)["partial_result"] = study()
+        raise
+    return study()
+
+
+def read_problems(problems: Problems) -> dict[str, Problem]:
+    """Return the problems by name."""
+
+    def read(problem: object) -> Problem:
+        if isinstance(problem, str):
+            return function(problem)
+        if not isinstance(problem, Problem):
+            raise TypeError(
+                f"problems has {show(problem)}; pass the name of a test function, or "
+                "wrap yours as problems.Problem(name, fun, x0, bounds)."
+            )
+        return problem
+
+    return _by_name("problems", problems, read)
+
+
+def _by_name(argument: str, given: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        pairs = [(str(name), item) for name, item in given.items()]
+    else:
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        pairs = [(_name(item), item) for item in (given if several else [given])]
+    names = [name for name, _ in pairs]
+    if not names or len(set(names)) < len(names):
+        raise ValueError(
+            f"{argument} has the names {show(names)}; give at least one, and use a "
+            "dict to give each a name of its own."
+        )
+    return {name: read(item) for name, item in pairs}
+
+
+def _name(item: Any) -> str:
+    item = getattr(item, "func", item)
+    return str(getattr(item, "name", getattr(item, "__name__", item)))
+
+
+def _read_seeds(seeds: int | Iterable[int]) -> list[int]:
+    if not isinstance(seeds, Iterable):
+        return list(range(at_least(1).check("seeds", seeds)))
+    checked = [at_least(0).check("seeds", seed) for seed in seeds]
+    if not checked or len(set(checked)) < len(checked):
+        raise ValueError(f"seeds={show(checked)} is not valid; pass distinct integers.")
+    return checked
+
+
+def _run_all(jobs: list[Job], workers: int) -> Iterator[Trial]:
+    """Yield each job's trial, even if some job kills its process."""
+    pending = {job.names: job for job in jobs}
+    while pending:
+        with suppress(BrokenExecutor):
+            parallel = Parallel(workers, return_as="generator_unordered", batch_size=1)
+            for trial in parallel(delayed(job.run)() for job in list(pending.values())):
+                del pending[trial.method, trial.problem, trial.seed]
+                yield trial
+        # Any job in flight may be the culprit, so run them alone until it shows.
+        for names in list(pending):
+            try:
+                yield from Parallel(workers)([delayed(pending.pop(names).run)()])
+            except BrokenExecutor as error:
+                yield Trial(*names, failure=f"its process died: {error}")
+                break

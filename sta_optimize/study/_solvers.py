@@ -1,0 +1,184 @@
+"""Call any optimizer at a fixed budget, and see for ourselves what it found."""
+
+import inspect
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.optimize import minimize, show_options
+
+from ..adapters._functions import read_constraints
+from ..adapters._minimize import METHODS
+from ..core._checks import show, suggest
+from ..core._constraints import ConstraintSet
+from ..core._problem import Problem as Functions
+from ..core._problem import as_number
+from ..core._types import Array
+from ..problems import Problem
+
+Solver: TypeAlias = str | Callable[..., Any]
+
+_CATOL = 1e-8
+
+
+@dataclass
+class Outcome:
+    """The count, the best feasible point and the improvements of a run."""
+
+    nfev: int = 0
+    x: Array | None = None
+    history: list[tuple[float, float]] = field(default_factory=list)
+
+
+class _BudgetSpent(BaseException):
+    """Ends another library's optimizer from inside its objective."""
+
+
+def read_solver(method: object) -> Solver:
+    """Return a callable, or the name of a method of ``minimize``."""
+    if callable(method):
+        return method
+    if isinstance(method, str):
+        if method in METHODS:
+            return METHODS[method]
+        with suppress(ValueError):
+            show_options("minimize", method, disp=False)
+            return method
+    raise ValueError(
+        f"methods has {show(method)}; use a name from METHODS, the name of a method of "
+        f"scipy.optimize.minimize, or a callable.{suggest(method, METHODS)}"
+    )
+
+
+def solve(
+    solver: Solver,
+    problem: Problem,
+    x0: Array,
+    maxfev: int,
+    seed: int,
+    outcome: Outcome,
+) -> None:
+    """Run `solver`, and fill in `outcome` even if it raises."""
+    if callable(solver) and getattr(solver, "func", solver) in METHODS.values():
+        _solve_with_ours(solver, problem, x0, maxfev, seed, outcome)
+        return
+    fun = _Watched(problem, maxfev, outcome)
+    arguments: dict[str, Any] = {"bounds": problem.bounds}
+    if problem.constraints:
+        arguments["constraints"] = problem.constraints
+    offers: dict[str, Any] = {
+        "maxfev": maxfev,
+        "rng": seed,
+        "integrality": problem.integrality,
+    }
+    with suppress(_BudgetSpent):
+        if isinstance(solver, str):
+            minimize(fun, x0, method=solver, options=_unlimited(solver), **arguments)
+            return
+        parameters = inspect.signature(solver).parameters
+        if list(parameters)[1:2] == ["bounds"]:  # as SciPy's global optimizers have
+            offers.update(x0=x0, maxfun=maxfev, maxiter=maxfev)
+            solver(fun, **arguments, **_accepted(solver, offers))
+        else:
+            minimize(
+                fun, x0, method=solver, options=_accepted(solver, offers), **arguments
+            )
+
+
+def _solve_with_ours(
+    method: Callable[..., Any],
+    problem: Problem,
+    x0: Array,
+    maxfev: int,
+    seed: int,
+    outcome: Outcome,
+) -> None:
+    """Our methods keep to the budget themselves, and can take whole batches."""
+    result = None
+    try:
+        result = method(
+            problem.fun,
+            x0,
+            bounds=problem.bounds,
+            constraints=problem.constraints,
+            integrality=problem.integrality,
+            maxfev=maxfev,
+            rng=seed,
+            **{
+                "tol": 0,
+                "vectorized": problem.vectorized,
+                **getattr(method, "keywords", {}),
+            },
+        )
+    except Exception as error:
+        result = getattr(error, "partial_result", None)
+        raise
+    finally:
+        if result is not None:
+            outcome.nfev, outcome.history = result.nfev, result.history
+            outcome.x = result.x if len(result.history) else None
+
+
+def _accepted(solver: Callable[..., Any], offers: dict[str, Any]) -> dict[str, Any]:
+    """Return the offers that `solver` takes, and that its user has not set."""
+    parameters = inspect.signature(solver).parameters
+    if "rng" not in parameters and "seed" in parameters:
+        offers["seed"] = offers.pop("rng")
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return {
+        name: value
+        for name, value in offers.items()
+        if (name in parameters or (takes_all and name in ("maxfev", "rng")))
+        and name not in getattr(solver, "keywords", {})
+        and value is not None
+    }
+
+
+def _unlimited(name: str) -> dict[str, int]:
+    """Lift a SciPy method's own limits, so that the study's budget is the only one."""
+    limits = {
+        "nelder-mead": ("maxiter", "maxfev"),
+        "powell": ("maxiter", "maxfev"),
+        "cobyqa": ("maxiter", "maxfev"),
+        "l-bfgs-b": ("maxiter", "maxfun"),
+        "tnc": ("maxfun",),
+    }
+    return dict.fromkeys(limits.get(name.lower(), ("maxiter",)), 10**7)
+
+
+class _Watched:
+    """The objective, counted. Only points that meet every condition can be the best."""
+
+    def __init__(self, problem: Problem, maxfev: int, outcome: Outcome) -> None:
+        self._problem, self._maxfev, self._outcome = problem, maxfev, outcome
+        self._low, self._high = np.array(problem.bounds, dtype=float).T
+        constraints = read_constraints(problem.constraints, len(self._low), False)
+        self._functions = Functions(lambda x: 0.0, constraints)
+        self._limits = ConstraintSet(constraints, _CATOL)
+
+    def __call__(self, x: Array) -> float:
+        outcome, x = self._outcome, np.array(x, dtype=float)
+        if outcome.nfev >= self._maxfev:
+            raise _BudgetSpent
+        value = as_number(self._problem.fun(x.copy()))
+        outcome.nfev += 1
+        best = outcome.history[-1][1] if outcome.history else math.inf
+        if value < best and self._is_feasible(x):
+            outcome.x = x
+            outcome.history.append((outcome.nfev, value))
+        return value
+
+    def _is_feasible(self, x: Array) -> bool:
+        whole = self._problem.integrality
+        if (x < self._low).any() or (x > self._high).any():
+            return False
+        if whole is not None and (x[np.asarray(whole, dtype=bool)] % 1).any():
+            return False
+        if not self._limits:
+            return True
+        values = self._functions.at_point(x)[1:]
+        self._limits.admit(values)
+        return not self._limits.violation(np.concatenate(values, axis=1)).any()

@@ -1,0 +1,212 @@
+"""The runs of a study, and the tables that papers make of them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Literal
+
+import numpy as np
+from scipy import stats
+
+from ..core._checks import Range, check_choice
+from ..core._types import Array
+from ._statistics import CORRECTIONS, TESTS, correct, describe, two_sample
+from ._table import Table
+from ._trial import Trial
+
+_ALPHA = Range(0, 1, "a significance level from 0 to 1")
+
+
+class Study:
+    """What `run` returns.
+
+    In comparisons, a failed run counts as worse than any other.
+
+    Parameters
+    ----------
+    trials : iterable of Trial
+        The runs.
+    optima : dict
+        Each problem's optimum, or None where it is unknown.
+
+    Attributes
+    ----------
+    trials : list of Trial
+        The runs.
+    methods, problems : list of str
+        Their names, in order.
+    optima : dict
+        As given.
+    """
+
+    def __init__(
+        self, trials: Iterable[Trial], optima: Mapping[str, float | None]
+    ) -> None:
+        self.trials = list(trials)
+        self.optima = dict(optima)
+        self.methods = list(dict.fromkeys(trial.method for trial in self.trials))
+        self.problems = list(dict.fromkeys(trial.problem for trial in self.trials))
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def select(self, method: str, problem: str) -> list[Trial]:
+        """Return the runs of one method on one problem.
+
+        Parameters
+        ----------
+        method, problem : str
+            Their names.
+
+        Returns
+        -------
+        list of Trial
+            One for each seed.
+        """
+        check_choice("method", method, self.methods)
+        check_choice("problem", problem, self.problems)
+        return [t for t in self.trials if t.method == method and t.problem == problem]
+
+    def runs(self) -> Table:
+        """Tabulate the single runs.
+
+        Returns
+        -------
+        Table
+            The fields of each `Trial`, without its arrays.
+        """
+        columns = [field.name for field in fields(Trial) if field.repr]
+        return Table({name: getattr(t, name) for name in columns} for t in self.trials)
+
+    def summary(self) -> Table:
+        """Describe each method's final values on each problem.
+
+        Returns
+        -------
+        Table
+            Of the runs that did not fail: ``mean``, ``std`` (of a sample),
+            ``median``, ``best`` and the mean ``gradient_norm``. Of all runs:
+            ``success_rate``, the median ``evaluations_to_target`` of the
+            successes, and how many ``failed``.
+        """
+        return Table(
+            {"problem": problem, "method": method}
+            | describe(
+                self.select(method, problem), self.optima.get(problem) is not None
+            )
+            for problem in self.problems
+            for method in self.methods
+        )
+
+    def compare(
+        self,
+        reference: str | None = None,
+        *,
+        test: Literal["rank-sum", "signed-rank"] = "rank-sum",
+        correction: Literal["holm", "bonferroni", "fdr", "none"] = "holm",
+        alpha: float = 0.05,
+    ) -> Table:
+        """Test one method against each other one, on each problem.
+
+        Parameters
+        ----------
+        reference : str, optional
+            The method to test. By default the first.
+        test : {"rank-sum", "signed-rank"}, default "rank-sum"
+            Wilcoxon's two-sided test. The signed-rank test pairs runs by seed.
+        correction : {"holm", "bonferroni", "fdr", "none"}, default "holm"
+            The correction over all rows; "fdr" is Benjamini and Hochberg's.
+        alpha : float, default 0.05
+            The level at which a corrected p-value is significant.
+
+        Returns
+        -------
+        Table
+            ``p_value``, ``p_corrected``, and the ``outcome`` for the reference:
+            "win", "tie" or "loss".
+        """
+        reference = self.methods[0] if reference is None else reference
+        check_choice("reference", reference, self.methods)
+        check_choice("test", test, TESTS)
+        check_choice("correction", correction, CORRECTIONS)
+        alpha = _ALPHA.check("alpha", alpha)
+        pairs = [(p, m) for p in self.problems for m in self.methods if m != reference]
+        results = [
+            two_sample(test, self._values(reference, p), self._values(m, p))
+            for p, m in pairs
+        ]
+        corrected = correct(np.array([p for p, _ in results]), correction)
+        return Table(
+            {
+                "problem": problem,
+                "reference": reference,
+                "method": method,
+                "p_value": p,
+                "p_corrected": q,
+                "outcome": "tie" if q >= alpha else "win" if ahead else "loss",
+            }
+            for (problem, method), (p, ahead), q in zip(
+                pairs, results, corrected.tolist(), strict=True
+            )
+        )
+
+    def friedman(self) -> Table:
+        """Rank the methods by their mean value on each problem.
+
+        Returns
+        -------
+        Table
+            Each ``mean_rank``, from 1 for the best, with the ``statistic`` and
+            ``p_value`` of Friedman's test. It needs three methods, two problems
+            and some difference; without them both are NaN.
+        """
+        ranks = stats.rankdata(self._means(), axis=1)
+        statistic = p_value = math.nan
+        if len(self.methods) >= 3 and len(self.problems) >= 2 and np.ptp(ranks) > 0:
+            statistic, p_value = map(float, stats.friedmanchisquare(*ranks.T))
+        return Table(
+            {
+                "method": method,
+                "mean_rank": rank,
+                "statistic": statistic,
+                "p_value": p_value,
+            }
+            for method, rank in zip(
+                self.methods, ranks.mean(axis=0).tolist(), strict=True
+            )
+        )
+
+    def effectiveness(self) -> Table:
+        """Count the problems on which each method has the best mean.
+
+        Returns
+        -------
+        Table
+            ``wins`` (alone the best), ``ties`` (jointly the best), ``losses``,
+            and the ``overall_effectiveness``, which is the share not lost.
+        """
+        means = self._means()
+        leads = (means == means.min(axis=1, keepdims=True)) & (means < math.inf)
+        alone = leads.sum(axis=1) == 1
+        return Table(
+            {
+                "method": method,
+                "wins": int((lead & alone).sum()),
+                "ties": int((lead & ~alone).sum()),
+                "losses": int((~lead).sum()),
+                "overall_effectiveness": float(lead.mean()),
+            }
+            for method, lead in zip(self.methods, leads.T, strict=True)
+        )
+
+    def _values(self, method: str, problem: str) -> dict[int, float]:
+        trials = self.select(method, problem)
+        return {t.seed: math.inf if t.failure else t.fun for t in trials}
+
+    def _means(self) -> Array:
+        def mean(values: dict[int, float]) -> float:
+            return sum(values.values()) / len(values) if values else math.inf
+
+        return np.array(
+            [[mean(self._values(m, p)) for m in self.methods] for p in self.problems]
+        )
