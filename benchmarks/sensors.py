@@ -39,6 +39,7 @@ for sensors, dimension, radio_range in (
     print(
         f"{network.name}, range {radio_range}: "
         f"{sum(row[0] <= 1e-12 for row in rows)}/10 below 1e-12; medians: misfit "
-        f"{fun:.1e}, {nfev:.0f} evaluations, position error {error:.1e}, {seconds:.1f} s",
+        f"{fun:.1e}, {nfev:.0f} evaluations, position error {error:.1e}, "
+        f"{seconds:.1f} s",
         flush=True,
     )

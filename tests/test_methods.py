@@ -16,7 +16,7 @@ from sta_optimize.methods import ALGORITHMS
 
 
 def accuracy(method):
-    """The swarm methods are weak on shifted problems; a random point scores about 14."""
+    """The swarms are weak on shifted problems. A random point scores about 14."""
     loose = {"ssa": 1e-3, "ihssa": 1e-3, "eho": 0.2, "srgs_eho": 1e-2}
     return loose.get(method.__name__, 1e-6)
 

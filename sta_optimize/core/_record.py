@@ -40,24 +40,25 @@ class Record:
         """Take in newly evaluated points, and return them ready to be ranked."""
         raw = f = values[0]
         count = len(f)
-        if len(values) > 1:
+        constrained = len(values) > 1
+        if constrained:
             c = np.concatenate(values[1:], axis=1)
             violation = self._constraints.violation(c)
         else:
             c, violation = np.empty((count, 0)), np.zeros(count)
-        leader = f.argmin()
+        leader = int(f.argmin())
         # argmin finds a NaN first, so the common case needs no other pass.
-        if len(values) > 1 or math.isnan(f[leader]):
+        if constrained or math.isnan(f.item(leader)):
             failed = np.isnan(f)
             f, violation[failed] = np.where(failed, np.inf, f), np.inf
-            leader = np.lexsort((f, violation))[0]
+            leader = int(np.lexsort((f, violation))[0])
 
         batch = Batch(violation, f, points, c)
         if not self.varied:
             self.varied = bool((raw != (self.fun if self.nfev else raw[0])).any())
         if not self.nfev or (violation.item(leader), f.item(leader)) < self.best[:2]:
             self.best, self.fun = batch[leader], raw.item(leader)
-            self._extend_history(batch, int(leader) + 1)
+            self._extend_history(batch, leader + 1)
         self.nfev += count
         return batch
 

@@ -28,6 +28,8 @@ class Space:
         A finite box to sample from. It is the bounds, widened by a half for
         integers so that each gets an equal share, and made up from the size of
         `x0` where a bound is missing.
+    compact_low, compact_high : ndarray
+        The same, as scalars if all variables share them.
     """
 
     def __init__(
@@ -52,6 +54,10 @@ class Space:
         self.low = np.maximum(self._floor, anchor - reach) - margin
         self.high = np.minimum(self._ceiling, anchor + reach) + margin
         self.width: Array = self.high - self.low
+        self.compact_low, self.compact_high = _compact(self.low), _compact(self.high)
+        # The common case, in which `unit` does not depend on the point.
+        usual = self.is_box and (self.width <= 1e4).all()
+        self._fixed_unit: Array | None = np.minimum(self.width, 1.0) if usual else None
         self._horizon = 1e40 * np.maximum(self.width, 1)
 
     def repair(self, points: Array) -> Array:
@@ -95,6 +101,8 @@ class Space:
         It is 1 while that lies between 1e-4 and 1 times the variable's range.
         It also stays small beside `x`, for bounds that only mean "very large".
         """
+        if self._fixed_unit is not None:
+            return self._fixed_unit
         extent = self.extent(x)
         least = np.minimum(1e-4 * extent, 1e-2 * np.abs(x))
         unit: Array = np.minimum(np.maximum(least, 1.0), extent)

@@ -191,7 +191,8 @@ class _Progress:
     def measure(self, best: Point, unit: Array) -> tuple[float, bool]:
         """Return the longest move of a coordinate (eq. 11), and whether it gained."""
         previous, self._previous = self._previous, best
-        move = float((np.abs(best.x - previous.x) / unit).max())
+        moves = np.abs(best.x - previous.x) / unit
+        move = moves.item(moves.argmax())
         if move > _COARSE:
             self._magnitude = abs(previous.f)
         nothing = EPS * min(self._magnitude, 1.0)

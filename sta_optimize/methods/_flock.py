@@ -18,7 +18,8 @@ def chaotic_points(search: Search, size: int) -> Array:
     b = 3 * np.cos(rng.random(z.shape)) + 0.5
     for i in range(1, size):
         z[i] = np.sin(0.9 * b[i] / np.where(z[i - 1] == 0, z[i], z[i - 1]))
-    return space.low + space.width * (z + 1) / 2
+    points: Array = space.low + space.width * (z + 1) / 2
+    return points
 
 
 class Flock:

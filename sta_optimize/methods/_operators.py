@@ -26,9 +26,10 @@ Operator: TypeAlias = Callable[[Context, Array, Array, float, int], Array]
 
 def rotation(search: Context, x: Array, unit: Array, factor: float, size: int) -> Array:
     """Sample the ball of radius `factor` (eq. 3)."""
-    u = search.rng.random((size, len(x) + 1)) - 0.5
-    radius, u = 2 * u[:, :1], u[:, 1:]
-    steps = u * (factor * radius / np.sqrt(np.einsum("ij,ij->i", u, u))[:, None])
+    steps = search.rng.random((size, len(x)))
+    steps -= 0.5
+    lengths = np.sqrt(np.einsum("ij,ij->i", steps, steps))
+    steps *= (_either_way(search, factor, size) / lengths)[:, None]
     # With many variables on their bounds, hardly any direction leaves them all
     # there, and the others would never converge. So half the sample holds them.
     held = (x == search.space.lower) | (x == search.space.upper)
@@ -54,19 +55,23 @@ def expansion(
     search: Context, x: Array, unit: Array, factor: float, size: int
 ) -> Array:
     """Stretch every coordinate by its own Gaussian multiple (eq. 5)."""
-    return x + factor * x * search.rng.standard_normal((size, len(x)))
+    return additive_expansion(search, x, x, factor, size)
 
 
 def axesion(search: Context, x: Array, unit: Array, factor: float, size: int) -> Array:
     """Stretch one coordinate by a Gaussian multiple (eq. 6); a zero moves by `unit`."""
-    return additive_axesion(search, x, np.where(x == 0, unit, x), factor, size)
+    lengths = x if np.count_nonzero(x) == len(x) else np.where(x == 0, unit, x)
+    return additive_axesion(search, x, lengths, factor, size)
 
 
 def additive_expansion(
     search: Context, x: Array, unit: Array, factor: float, size: int
 ) -> Array:
     """Add a Gaussian step to every coordinate (eq. 10)."""
-    return x + factor * unit * search.rng.standard_normal((size, len(x)))
+    candidates = search.rng.standard_normal((size, len(x)))
+    candidates *= factor * unit
+    candidates += x
+    return candidates
 
 
 def additive_axesion(
@@ -76,7 +81,9 @@ def additive_axesion(
     axes = (search.rng.random(size) * len(x)).astype(np.intp)
     steps = search.rng.normal(0, factor, size)
     candidates = x[None].repeat(size, axis=0)
-    candidates[np.arange(size), axes] += steps * unit[axes]
+    candidates.ravel()[np.arange(0, candidates.size, len(x)) + axes] += (
+        steps * unit[axes]
+    )
     return candidates
 
 
@@ -87,18 +94,26 @@ def predictive_translation(
 
     In the first-order model the head is `x` itself.
     """
-    lengths = search.rng.uniform(-factor, factor, (len(tails), 1))
-    return x + lengths * (heads - tails)
+    candidates = heads - tails
+    candidates *= _either_way(search, factor, len(tails))[:, None]
+    candidates += x
+    return candidates
 
 
 def redraw_outside(search: Context, candidates: Array) -> Array:
     """Redraw, in place, each coordinate that has left a finite range."""
     space = search.space
-    outside = (candidates < space.low) | (candidates > space.high)
+    outside = (candidates < space.compact_low) | (candidates > space.compact_high)
     if not space.is_box:
         outside &= space.boxed
-    rows, axes = outside.nonzero()
-    if len(axes):
-        shares = search.rng.random(len(axes))
-        candidates[rows, axes] = space.low[axes] + shares * space.width[axes]
+    # Flat positions are several times quicker to find than pairs of row and axis.
+    (positions,) = outside.ravel().nonzero()
+    if len(positions):
+        axes, shares = positions % space.size, search.rng.random(len(positions))
+        candidates.put(positions, space.low[axes] + shares * space.width[axes])
     return candidates
+
+
+def _either_way(search: Context, factor: float, size: int) -> Array:
+    """Draw lengths that are uniform from ``-factor`` to `factor`."""
+    return (search.rng.random(size) - 0.5) * (2 * factor)

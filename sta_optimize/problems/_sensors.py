@@ -179,7 +179,7 @@ def sensor_network(
         name=f"{links.sensors} sensors in {dimension}-D",
         fun=links.misfit,
         jac=links.gradient,
-        x0=generator(0, "sensor start").uniform(*box.T, size=len(box)),
+        x0=generator(0, "sensor start").uniform(box[:, 0], box[:, 1]),
         bounds=[(low, high) for low, high in box.tolist()],
         optimum=0.0 if exact else None,
         solution=true.ravel() if exact and true is not None else None,

@@ -24,6 +24,7 @@ class Ellipsoid:
         self._covariance: Array = np.eye(n) if self._full else np.ones(n)
         self._root: Array = self._covariance.copy()
         self._z = self._y = np.empty((0, n))
+        self._drift = 0.0
         self.resize(size)
 
     def resize(self, size: int) -> None:
@@ -47,6 +48,7 @@ class Ellipsoid:
             1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mu_eff + 2),
             (1 - self._c_1 - c_mu) / (n * c_mu),
         )
+        self._learning_rate = self._c_1 + c_mu
         self._weights = good / good.sum()
         self._shape_weights = c_mu * np.append(self._weights, -push * bad / bad.sum())
         self._decay = 1 - self._c_1 - self._shape_weights.sum()
@@ -95,6 +97,11 @@ class Ellipsoid:
             return True
         self._covariance += (y.T * weights) @ y
         self._covariance += (self._c_1 * self._p_c)[:, None] * self._p_c
+        # The shape changes slowly with many variables, and its root is costly.
+        self._drift += self._learning_rate
+        if self._drift < 0.03:
+            return True
+        self._drift = 0.0
         try:
             self._root = np.asarray(np.linalg.cholesky(self._covariance), float)
         except np.linalg.LinAlgError:
