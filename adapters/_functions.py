@@ -41,14 +41,17 @@ def read_problem(
 
 def read_constraints(constraints: Any, size: int, vectorized: bool) -> list[Constraint]:
     """Return one constraint or several, of any kinds, as a list of one kind."""
-    if constraints is None:
-        return []
-    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
-        constraints = [constraints]
     return [
         _read_constraint(f"constraints[{i}]", each, size, vectorized)
-        for i, each in enumerate(constraints)
+        for i, each in enumerate(as_list(constraints))
     ]
+
+
+def as_list(constraints: Any) -> list[Any]:
+    """Return None, one constraint or several as a list."""
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        return [] if constraints is None else [constraints]
+    return list(constraints)
 
 
 def _read_constraint(name: str, given: Any, size: int, vectorized: bool) -> Constraint:
@@ -149,12 +152,12 @@ class _ValueAndGradient:
     """Splits a ``jac=True`` function, and saves a call by keeping the last gradient."""
 
     def __init__(self, function: Callable[[Array], Any], vectorized: bool) -> None:
-        self._function, self._vectorized = function, vectorized
+        self.function, self._vectorized = function, vectorized
         self._last: tuple[bytes, object] = b"", None
 
     def __call__(self, x: Array) -> object:
         key = x.tobytes()
-        pair = self._function(x)
+        pair = self.function(x)
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise ValueError(
                 f"fun returned {show(pair)}; with jac=True it must return the pair "
@@ -167,3 +170,6 @@ class _ValueAndGradient:
         if x.tobytes() != self._last[0]:
             self(x[:, None] if self._vectorized else x)
         return self._last[1]
+
+
+Wrapper = _WithArgs | _ValueAndGradient

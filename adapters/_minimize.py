@@ -1,6 +1,7 @@
 """Present each algorithm as a function that ``scipy.optimize.minimize`` can call."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec
 
@@ -10,6 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from ..core._checks import as_floats, check_callable, check_flag
 from ..core._types import Array
+from ..core._workers import Map
 from ..methods import ALGORITHMS
 from ..methods._algorithm import Algorithm
 from ._functions import read_problem
@@ -39,8 +41,8 @@ integrality : array_like of bool, optional
 rng : int or numpy.random.Generator, optional
     Fixes the run. `seed` is a synonym.
 maxfev : int, optional
-    Hard cap on the points evaluated; `maxfun` is a synonym. By default 10,000
-    for each variable and at least 100,000, unless `max_time` is given.
+    Hard cap on the points evaluated; `maxfun` is a synonym. The default is
+    {budget}.
 maxiter : int, optional
     Cap on full sweeps of the method.
 max_time : float, optional
@@ -56,8 +58,13 @@ polish : bool, optional
     Finish with a local solver, inside the budget. By default, if constrained.
 vectorized : bool, default False
     `fun` and the constraints take a 2-D array with one point per column.
+workers : int or map-like callable, default 1
+    Processes that evaluate each batch, through joblib; -1 uses all cores. The
+    result is the same as with one.
+checkpoint : str or path-like, optional
+    A file from which the same call continues after a crash.
 disp : bool, default False
-    Print a closing summary.
+    Show a progress bar and a closing summary.
 """
 
 _RETURNS = """\
@@ -94,6 +101,8 @@ def _minimize(
     catol: float = 1e-8,
     polish: bool | None = None,
     vectorized: bool = False,
+    workers: int | Map = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
     disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
@@ -117,6 +126,8 @@ def _minimize(
         tol=tol,
         catol=catol,
         polish=polish,
+        workers=workers,
+        checkpoint=checkpoint,
         disp=disp,
     )
     result = Run(algorithm, problem, space, options).execute()
@@ -160,8 +171,13 @@ def _signature(call: Callable[..., Any], algorithm: Algorithm) -> inspect.Signat
 
 def _docstring(algorithm: Algorithm) -> str:
     heading = "Parameters\n----------\n"
+    budget = (
+        f"{algorithm.evaluations_per_variable:,} * max(n, 10), or none with `max_time`"
+    )
+    if algorithm.iterations is not None:
+        budget = f"whatever {algorithm.iterations} iterations take"
     own = inspect.getdoc(algorithm.function) or ""
-    own = own.replace(heading, heading + _SHARED_PARAMETERS)
+    own = own.replace(heading, heading + _SHARED_PARAMETERS.format(budget=budget))
     return own.replace("Notes\n-----\n", _RETURNS + "Notes\n-----\n")
 
 

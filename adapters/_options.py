@@ -2,18 +2,38 @@
 
 import math
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from ..core._checks import NON_NEGATIVE, Range, show, suggest
+from ..core._checks import NON_NEGATIVE, Range, check_flag, check_workers, show, suggest
+from ..core._problem import Problem
 from ..core._search import Limits
+from ..core._space import Space
+from ..core._workers import Map
 from ..methods._algorithm import Algorithm
+from ._checkpoint import read_path
 
-DEFAULT_TOL = 1e-8
+_DEFAULT_TOL = _DEFAULT_CATOL = 1e-8
 
+_SHARED = (
+    "callback",
+    "rng",
+    "maxfev",
+    "maxiter",
+    "max_time",
+    "f_target",
+    "tol",
+    "catol",
+    "polish",
+    "workers",
+    "checkpoint",
+    "disp",
+)
 _SYNONYMS = {"seed": "rng", "maxfun": "maxfev"}
 _TOLERANCES = ("xtol", "xatol", "ftol", "fatol")
 # minimize passes these to every method, whether or not the user gave them.
@@ -25,7 +45,58 @@ _MAX_TIME = Range(0, math.inf, "a number of seconds of at least 0")
 _TARGET = Range(-math.inf, math.inf, "a value of the objective")
 
 
-def adopt_synonyms(given: dict[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Settings:
+    """The options of a run, checked and complete.
+
+    `named_seed` is the integer that the user gave for `rng`, if any, and
+    `expects_maxfev` tells whether `maxfev` is a plan and not a mere safeguard.
+    """
+
+    parameters: dict[str, Any]
+    limits: Limits
+    expects_maxfev: bool
+    catol: float
+    polish: bool
+    workers: int | Map
+    checkpoint: Path | None
+    callback: Callable[..., Any] | None
+    disp: bool
+    seed: int
+    named_seed: int | None
+
+
+def read_settings(
+    algorithm: Algorithm, problem: Problem, space: Space, options: Mapping[str, Any]
+) -> Settings:
+    """Check every option. None, or no entry, stands for the default."""
+    given = {name: options.get(name) for name in _SHARED}
+    own = _adopt_synonyms(given, {k: options[k] for k in options if k not in given})
+    known = [*given, *algorithm.parameters, "integrality", "vectorized"]
+    _warn_of_unknown(algorithm.name, own, known)
+
+    def value(name: str, default: Any) -> Any:
+        return default if given[name] is None else given[name]
+
+    limits = _read_limits(algorithm, space.size, given)
+    planned = limits.tol == 0 or given["maxfev"] is not None
+    workers, checkpoint, rng = value("workers", 1), given["checkpoint"], given["rng"]
+    return Settings(
+        parameters=algorithm.check(space, own),
+        limits=limits,
+        expects_maxfev=planned and limits.maxfev < math.inf,
+        catol=NON_NEGATIVE.check("catol", value("catol", _DEFAULT_CATOL)),
+        polish=check_flag("polish", value("polish", bool(problem.constraints))),
+        workers=workers if callable(workers) else check_workers(workers),
+        checkpoint=None if checkpoint is None else read_path(checkpoint),
+        callback=given["callback"],
+        disp=check_flag("disp", value("disp", False)),
+        seed=_read_seed(rng),
+        named_seed=int(rng) if isinstance(rng, int | np.integer) else None,
+    )
+
+
+def _adopt_synonyms(given: dict[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
     """Fill `given` from options that mean the same, and return those that remain."""
     rest = {name: value for name, value in others.items() if name not in _UNUSED}
     for synonym, name in _SYNONYMS.items():
@@ -44,7 +115,7 @@ def adopt_synonyms(given: dict[str, Any], others: Mapping[str, Any]) -> dict[str
     return rest
 
 
-def warn_of_unknown(
+def _warn_of_unknown(
     name: str, options: Collection[str], known: Collection[str]
 ) -> None:
     """Warn of the options that the method `name` will ignore."""
@@ -52,10 +123,10 @@ def warn_of_unknown(
         if option not in known:
             hint = suggest(option, [*known, *_SYNONYMS])
             message = f"{name} ignores the unknown option {option!r}.{hint}"
-            warnings.warn(message, OptimizeWarning, stacklevel=5)
+            warnings.warn(message, OptimizeWarning, stacklevel=6)
 
 
-def read_limits(algorithm: Algorithm, size: int, given: Mapping[str, Any]) -> Limits:
+def _read_limits(algorithm: Algorithm, size: int, given: Mapping[str, Any]) -> Limits:
     """Check the limits of a run, and fill in the method's defaults."""
 
     def read(name: str, allowed: Range, default: float) -> float:
@@ -74,7 +145,7 @@ def read_limits(algorithm: Algorithm, size: int, given: Mapping[str, Any]) -> Li
         maxiter=float(np.floor(read("maxiter", _MAXITER, maxiter))),
         max_time=max_time,
         f_target=read("f_target", _TARGET, -math.inf),
-        tol=read("tol", NON_NEGATIVE, DEFAULT_TOL if algorithm.stops else 0.0),
+        tol=read("tol", NON_NEGATIVE, _DEFAULT_TOL if algorithm.stops else 0.0),
     )
     endless = min(limits.maxfev, limits.maxiter, max_time, -limits.f_target) == math.inf
     if endless and limits.tol == 0 and given["callback"] is None:
@@ -85,7 +156,7 @@ def read_limits(algorithm: Algorithm, size: int, given: Mapping[str, Any]) -> Li
     return limits
 
 
-def read_seed(rng: Any) -> int:
+def _read_seed(rng: Any) -> int:
     """Reduce any source of randomness to the one integer that fixes a run."""
     if isinstance(rng, np.random.RandomState):
         rng = rng.randint(2**31, size=4)

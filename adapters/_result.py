@@ -43,6 +43,12 @@ def build_result(search: Search, ending: Ending) -> OptimizeResult:
     return result
 
 
+def summarize(result: OptimizeResult) -> str:
+    """Return the closing lines of ``disp=True``."""
+    names = [name for name in ("fun", "maxcv", "nfev", "njev", "nit") if name in result]
+    return "\n".join([result.message, *(f"{n:>9}: {result[n]:.10g}" for n in names)])
+
+
 def wrap_callback(callback: Callable[..., Any], search: Search) -> Callable[[], None]:
     """Return a function that calls `callback` in the style that it asks for."""
     check_callable("callback", callback)

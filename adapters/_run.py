@@ -1,35 +1,26 @@
 """One run, from checked arguments to its result."""
 
+import math
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..core._checks import NON_NEGATIVE, check_flag
-from ..core._dispatch import in_process
+from ..core._dispatch import Dispatch
 from ..core._endings import Ending
+from ..core._journal import Journal
 from ..core._problem import Problem
+from ..core._progress import progress_bar, show_record
 from ..core._search import Search
 from ..core._space import Space
+from ..core._workers import dispatcher
 from ..methods._algorithm import Algorithm
-from ._options import adopt_synonyms, read_limits, read_seed, warn_of_unknown
-from ._result import build_result, wrap_callback
-
-_DEFAULT_CATOL = 1e-8
-_SHARED_OPTIONS = (
-    "rng",
-    "maxfev",
-    "maxiter",
-    "max_time",
-    "f_target",
-    "tol",
-    "catol",
-    "polish",
-    "disp",
-    "callback",
-)
+from ._checkpoint import check_functions, describe, fingerprint
+from ._options import read_settings
+from ._result import build_result, summarize, wrap_callback
 
 
 class Run:
@@ -42,44 +33,74 @@ class Run:
         space: Space,
         options: Mapping[str, Any],
     ) -> None:
-        given = {name: options.get(name) for name in _SHARED_OPTIONS}
-        own = adopt_synonyms(given, {k: options[k] for k in options if k not in given})
-        known = [*given, *algorithm.parameters, "integrality", "vectorized"]
-        warn_of_unknown(algorithm.name, own, known)
-        self._algorithm = algorithm
-        self._parameters = algorithm.check(space, own)
-        polish, catol = given["polish"], given["catol"]
-        self._polish = check_flag(
-            "polish", bool(problem.constraints) if polish is None else polish
-        )
-        self._disp = check_flag("disp", given["disp"] or False)
-        limits = read_limits(algorithm, space.size, given)
-        self._search = Search(
-            problem,
-            space,
-            limits,
-            catol=NON_NEGATIVE.check(
-                "catol", _DEFAULT_CATOL if catol is None else catol
-            ),
-            rng=np.random.Generator(np.random.SFC64(read_seed(given["rng"]))),
-            dispatch=in_process(problem, promptly=limits.max_time < np.inf),
-        )
-        if given["callback"] is not None:
-            self._search.callback = wrap_callback(given["callback"], self._search)
+        self._algorithm, self._problem = algorithm, problem
+        self._settings = settings = read_settings(algorithm, problem, space, options)
+        self._search = Search(problem, space, settings.limits, settings.catol)
+        if settings.callback is not None:
+            self._search.callback = wrap_callback(settings.callback, self._search)
 
-    def execute(self) -> OptimizeResult:
-        """Run to the end. An exception leaves with the best point attached."""
+    def execute(self, outside: Dispatch | None = None) -> OptimizeResult:
+        """Run to the end. An exception leaves with the best point attached.
+
+        `outside` supplies the values, if the problem's functions cannot.
+        """
+        settings, search = self._settings, self._search
         try:
-            ending = self._algorithm.run(self._search, self._parameters, self._polish)
+            with ExitStack() as resources:
+                self._connect(resources, outside)
+                ending = self._algorithm.run(
+                    search, settings.parameters, settings.polish
+                )
+                search.catch_up()
         except BaseException as error:
             with suppress(AttributeError):  # An exception can be immutable.
                 error.partial_result = self.result_so_far()  # type: ignore[attr-defined]
             raise
-        result = build_result(self._search, ending)
-        if self._disp:
-            print(f"{result.message} fun={result.fun:.10g}, nfev={result.nfev}")
+        result = build_result(search, ending)
+        if settings.disp:
+            print(summarize(result))
         return result
 
     def result_so_far(self) -> OptimizeResult:
         """Return the best point of a run that has not finished."""
         return build_result(self._search, Ending.UNFINISHED)
+
+    def _connect(self, resources: ExitStack, outside: Dispatch | None) -> None:
+        """Give the search its workers, its checkpoint and its progress bar."""
+        settings, search, limits = self._settings, self._search, self._search.limits
+        promptly = bool(settings.checkpoint) or limits.max_time < math.inf
+        dispatch = outside or resources.enter_context(
+            dispatcher(self._problem, settings.workers, promptly)
+        )
+        if settings.checkpoint is None:
+            search.connect(dispatch, settings.seed)
+        else:
+            functions = None if outside else fingerprint(self._problem)
+            journal = self._open_journal(settings.checkpoint, functions)
+            resources.enter_context(closing(journal))
+            if not outside:
+                check_functions(journal, functions, dispatch)
+            search.connect(dispatch, journal.header["seed"], journal)
+            search.plan = tuple(journal.header["plan"])
+        if settings.disp:
+            total = int(limits.maxfev) if settings.expects_maxfev else None
+            bar = resources.enter_context(progress_bar(total, "evaluations", True))
+            search.on_batch = partial(
+                show_record, bar, search.record, bool(search.constraints)
+            )
+            resources.callback(search.on_batch)
+
+    def _open_journal(self, path: Path, functions: str | None) -> Journal:
+        settings, defaults = self._settings, self._algorithm.parameters
+        call = {
+            **describe(self._problem, self._search.space),
+            "method": self._algorithm.name,
+            "options": {
+                name: value
+                for name, value in settings.parameters.items()
+                if value != defaults[name].default
+            },
+            "rng": settings.named_seed,
+        }
+        header = {"call": call, "seed": settings.seed, "plan": self._search.plan}
+        return Journal(path, {**header, "fingerprint": functions})

@@ -9,6 +9,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from . import problems
+from .adapters._ask_tell import AskTell
+from .adapters._checkpoint import Checkpoint, read_checkpoint
 from .adapters._minimize import METHODS
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ srgs_eho = METHODS["srgs_eho"]
 
 __all__ = [
     "METHODS",
+    "AskTell",
+    "Checkpoint",
     "STASearchCV",
     "auto",
     "dynsta",
@@ -45,6 +49,7 @@ __all__ = [
     "posta",
     "problems",
     "qi_sta",
+    "read_checkpoint",
     "srgs_eho",
     "ssa",
     "sta",

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 from sklearn.model_selection._search import BaseSearchCV
-from tqdm.auto import tqdm
 
+from ...core._progress import progress_bar
 from . import _settings
 from ._ledger import Ledger
 from ._space import ParameterSpace, Params
@@ -218,12 +218,12 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
             self.cv_results_ = ledger.report
 
     @contextmanager
-    def _progress_bar(self, total: int) -> Iterator["tqdm[None]"]:
+    def _progress_bar(self, total: int) -> Iterator[Any]:
         # scikit-learn would print "Fitting 5 folds for each of ..." for every batch.
         verbose: int = self.verbose
         self.verbose: int = 0
         try:
-            with tqdm(total=total, unit=" candidates", disable=not verbose) as bar:
+            with progress_bar(total, "candidates", bool(verbose)) as bar:
                 yield bar
         finally:
             self.verbose = verbose

@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from ...core._types import Array
 from ._space import ParameterSpace, Params, identify
@@ -37,7 +37,7 @@ class Trials:
         space: ParameterSpace,
         score: Callable[[list[Params]], list[float]],
         budget: Budget,
-        bar: "tqdm[None]",
+        bar: Any,
     ) -> None:
         self.space, self.budget = space, budget
         self._score, self._bar = score, bar

@@ -38,7 +38,7 @@ class Problem:
             if f.size != count or max(f.shape, default=1) != count:
                 raise _wrong_batch_shape("fun", f, points, f"({count},)")
             f = f.reshape(count)
-        return [f, *[_component_rows(each, points) for each in self.constraints]]
+        return [f, *[component_rows(each, points) for each in self.constraints]]
 
     def derivatives(self, x: Array, with_constraints: bool) -> Array:
         """Return the user's gradient as a row, above the constraints' if asked."""
@@ -83,7 +83,8 @@ def _components(constraint: Constraint, x: Array) -> Array:
     return c.ravel()
 
 
-def _component_rows(constraint: Constraint, points: Array) -> Array:
+def component_rows(constraint: Constraint, points: Array) -> Array:
+    """Return a constraint's values, with a row for each point."""
     if not constraint.vectorized:
         return np.array([_components(constraint, x) for x in points])
     c = as_floats(f"The value of {constraint.name}", constraint.fun(points.copy().T))

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ._batch import Batch, Point
 from ._constraints import ConstraintSet
 from ._dispatch import Dispatch
 from ._endings import Carrier, Ending, Stop
+from ._journal import Journal
 from ._problem import Problem, Values
 from ._record import Record
 from ._space import Space
@@ -41,26 +43,26 @@ class Search:
     sweep. Either raises `Stop` when the run is over, so a method needs no exit.
     """
 
+    rng: np.random.Generator
+    _dispatch: Dispatch
+
     def __init__(
-        self,
-        problem: Problem,
-        space: Space,
-        limits: Limits,
-        *,
-        catol: float,
-        rng: np.random.Generator,
-        dispatch: Dispatch,
+        self, problem: Problem, space: Space, limits: Limits, catol: float
     ) -> None:
-        self.space, self.limits, self.rng = space, limits, rng
+        self.space, self.limits = space, limits
+        # The maxfev and maxiter that schedules follow. A checkpoint keeps the first.
+        self.plan: tuple[float, ...] = limits.maxfev, limits.maxiter
         self.constraints = ConstraintSet(problem.constraints, catol)
         self.record = Record(self.constraints)
-        self.nit = self.njev = 0
+        self.nit = self.njev = self.batches = 0
         self.has_gradient = problem.gradient is not None
         self.has_jacobians = self.has_gradient and all(
             each.jac is not None for each in problem.constraints
         )
         self.callback: Callable[[], None] | None = None
-        self._problem, self._dispatch = problem, dispatch
+        self.on_batch: Callable[[], None] | None = None
+        self._problem = problem
+        self._journal: Journal | None = None
         self._deadline = time.monotonic() + limits.max_time
         # Methods run with NumPy's warnings off; the user's code must not.
         self._as_user = np.errstate(**np.geterr())(_call)
@@ -68,6 +70,14 @@ class Search:
         self._latest: Array = np.empty(0)
         self._scheduled: tuple[float, Callable[[], object]] | None = None
         self._rest: tuple[int, Array] | None = None
+
+    def connect(
+        self, dispatch: Dispatch, seed: int, journal: Journal | None = None
+    ) -> None:
+        """Supply the values and the randomness, before the method starts."""
+        self.rng = np.random.Generator(np.random.SFC64(seed))
+        self._journal = journal
+        self._dispatch = partial(journal.dispatch, dispatch) if journal else dispatch
 
     @property
     def best(self) -> Point:
@@ -84,20 +94,25 @@ class Search:
         record, limits = self.record, self.limits
         if self._scheduled and record.nfev + len(candidates) > self._scheduled[0]:
             self.run_scheduled()
+        before = record.best
+        if self._journal:
+            self.catch_up(candidates)
         room = limits.maxfev - record.nfev
         if room <= 0:
             raise Stop(Ending.MAXFEV)
         cut = room < len(candidates)
         points = self.space.repair(candidates[: int(room)] if cut else candidates)
 
-        before = record.best
         self._finished, self._latest = [], points
+        self.batches += 1
         try:
             self._as_user(self._dispatch, self.space.complete(points), self._deliver)
         finally:
             if self._finished:
                 batch = record.add(*self._gather(points))
 
+        if self.on_batch:
+            self.on_batch()
         if record.best is not before:
             self._judge(record.best)
         if time.monotonic() >= self._deadline:
@@ -132,7 +147,10 @@ class Search:
             self.evaluate(x[None])
         self.njev += 1
         full = self.space.complete(x)
-        rows: Array = self._as_user(self._problem.derivatives, full, self.has_jacobians)
+        compute: Callable[[], Array] = partial(
+            self._as_user, self._problem.derivatives, full, self.has_jacobians
+        )
+        rows = self._journal.derivatives(full, compute) if self._journal else compute()
         if self.has_jacobians and len(rows) != 1 + len(self.constraints.lower):
             raise ValueError(
                 f"The jac of the constraints returned {len(rows) - 1} rows for "
@@ -156,6 +174,16 @@ class Search:
         if self.nit >= self.limits.maxiter:
             raise Stop(Ending.MAXITER)
 
+    def catch_up(self, candidates: Array | None = None) -> None:
+        """Take in the checkpoint's records up to `candidates`, or else to its end."""
+        if self._journal:
+            space = self.space
+            ahead = np.empty((0, space.size)) if candidates is None else candidates
+            for x, values in self._journal.skip_to(space.complete(space.repair(ahead))):
+                if len(values) > 1:
+                    self.constraints.admit(values[1:])
+                self.record.add(x[:, space.free], values)
+
     def schedule(self, nfev: float, action: Callable[[], object]) -> None:
         """Have `action` run once, just before the count would pass `nfev`."""
         self._scheduled = nfev, action
@@ -177,10 +205,10 @@ class Search:
         rows, values = self._finished[0]
         if len(rows) == len(points):
             return points, values
-        parts = sorted(self._finished, key=lambda part: part[0][0])
-        columns = zip(*(values for _, values in parts), strict=True)
-        done = [row for rows, _ in parts for row in rows]
-        return points[done], [np.concatenate(column) for column in columns]
+        done = np.array([row for rows, _ in self._finished for row in rows])
+        order = done.argsort()
+        columns = zip(*(values for _, values in self._finished), strict=True)
+        return points[done[order]], [np.concatenate(each)[order] for each in columns]
 
     def _judge(self, best: Point) -> None:
         """End the run if a new best point settles it."""

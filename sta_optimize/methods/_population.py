@@ -23,7 +23,7 @@ def schedule(search: Search, cost: int) -> Iterator[tuple[int, int]]:
 
     T follows the budget, at `cost` evaluations an iteration.
     """
-    limits = search.limits
-    planned = min(limits.maxiter, (limits.maxfev - search.nfev) / cost)
+    maxfev, maxiter = search.plan
+    planned = min(maxiter, (maxfev - search.nfev) / cost)
     total = ITERATIONS if planned == math.inf else max(math.ceil(planned), 1)
     return ((i % total + 1, total) for i in count())

@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 from joblib import Parallel, delayed
-from tqdm.auto import tqdm
 
 from ..core._checks import NON_NEGATIVE, at_least, check_workers, show
+from ..core._progress import progress_bar
 from ..problems import Problem, function
 from ._solvers import Solver, read_solver
 from ._study import Study
@@ -78,11 +78,10 @@ def run(
         return Study([done[job.names] for job in jobs if job.names in done], optima)
 
     try:
-        finished = _run_all(jobs, workers)
-        for trial in tqdm(
-            finished, total=len(jobs), unit=" runs", disable=not progress
-        ):
-            done[trial.method, trial.problem, trial.seed] = trial
+        with progress_bar(len(jobs), "runs", progress) as bar:
+            for trial in _run_all(jobs, workers):
+                done[trial.method, trial.problem, trial.seed] = trial
+                bar.update()
     except BaseException as error:
         vars(error)["partial_result"] = study()
         raise

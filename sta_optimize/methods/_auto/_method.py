@@ -21,7 +21,8 @@ def auto(search: Search, *, batch_size: Count = 1) -> None:
     Parameters
     ----------
     batch_size : int, default 1
-        The least size of a sample. Raise it to fill many workers.
+        The least size of a sample. Set it to the number of workers, if there
+        are many. Descents, which cannot be widened, then get a smaller share.
 
     Notes
     -----
@@ -50,7 +51,7 @@ def auto(search: Search, *, batch_size: Count = 1) -> None:
     descents = Stage(random_descents(search, batch_size))
     hopping = Stage(hops(search, search.best))
     scans = Stage(axis_scans(search, batch_size))
-    portfolio = Portfolio(search)
+    portfolio = Portfolio(search, batch_size)
     # A descent is cheap with a gradient, and the best way to follow constraints.
     head_start = 0 if search.has_gradient or search.constraints else 8
     while True:

@@ -21,8 +21,8 @@ class Stage:
 class Portfolio:
     """Runs stages in turn, and keeps track of what they achieve."""
 
-    def __init__(self, search: Search) -> None:
-        self._search = search
+    def __init__(self, search: Search, batch_size: int) -> None:
+        self._search, self._batch_size = search, batch_size
         history = search.record.history
         self._first_value = abs(history[0][1]) if history else 0.0
         self._anchor, self._last_gain = search.best, search.nfev
@@ -35,7 +35,7 @@ class Portfolio:
         until = search.nfev + 10 * turn
         while search.nfev < until:
             stage = min(shares, key=lambda each: each.debt)
-            before, nfev = search.best, search.nfev
+            before, nfev, batches = search.best, search.nfev, search.batches
             while search.nfev < nfev + turn:
                 outcome = next(stage.steps)
                 if outcome is not None:
@@ -45,7 +45,9 @@ class Portfolio:
             if len(shares) > 1:
                 # A turn that improves the best point is cheap, so what pays goes on.
                 price = 0.1 if has_gained(before, search.best, 1e-12) else 1.0
-                stage.debt += price * (search.nfev - nfev) / shares[stage]
+                # A narrow batch takes as long as one that fills the workers.
+                slots = (search.batches - batches) * self._batch_size
+                stage.debt += price * max(search.nfev - nfev, slots) / shares[stage]
         if self._differs(self._anchor, search.best):
             self._anchor, self._last_gain = search.best, search.nfev
             self._restarts = self._confirmations = 0

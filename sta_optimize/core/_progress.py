@@ -1,0 +1,43 @@
+"""Progress bars for a terminal, a notebook or a log file."""
+
+import math
+import sys
+import warnings
+from typing import Any
+
+from ._record import Record
+
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def progress_bar(total: float | None, unit: str, shown: bool) -> Any:
+    """Return a tqdm bar on standard error, in the form that suits where that goes."""
+    with warnings.catch_warnings(action="ignore"):  # of missing notebook widgets
+        from tqdm.auto import tqdm
+
+    options: dict[str, Any] = {}
+    if shown and "ipykernel" not in sys.modules and not sys.stderr.isatty():
+        interval = _SECONDS_BETWEEN_LOG_LINES
+        options = {"file": _Lines(), "mininterval": interval, "maxinterval": math.inf}
+    # With miniters=1 the bar goes by time alone, however unevenly the work comes.
+    return tqdm(total=total, unit=f" {unit}", disable=not shown, miniters=1, **options)
+
+
+def show_record(bar: Any, record: Record, constrained: bool) -> None:
+    """Bring a run's bar up to date."""
+    text = f"best {record.fun:.8g}"
+    if constrained:
+        text += f", violation {record.best.violation:.2g}"
+    bar.set_postfix_str(text, refresh=False)
+    bar.update(record.nfev - bar.n)
+
+
+class _Lines:
+    """Writes each state of a bar as a plain line, with no carriage returns."""
+
+    def write(self, text: str) -> None:
+        if line := text.replace("\x1b[A", "").strip():
+            print(line, file=sys.stderr, flush=True)
+
+    def flush(self) -> None:
+        sys.stderr.flush()

@@ -1,0 +1,248 @@
+"""`checkpoint`: the same call continues, and no other call touches the file."""
+
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import BOX, CENTRE, Spy, assert_same_run, bowl, plane, ripples
+
+from sta_optimize import auto, esta, read_checkpoint, sta
+
+OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 300}
+VERSION_1 = Path(__file__).parent / "data" / "version_1.checkpoint"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.checkpoint"
+
+
+def crash(method, path, at, function=ripples, **options):
+    with pytest.raises(KeyboardInterrupt):
+        method(Spy(function, at, KeyboardInterrupt), checkpoint=path, **options)
+
+
+@pytest.mark.parametrize("constraints", [(), plane(0)])
+def test_resumes_to_the_unbroken_result(method, path, constraints):
+    options = {**OPTIONS, "maxfev": 600, "constraints": constraints}
+    crash(method, path, 177, **options)
+    crash(method, path, 250, **options)
+    done, spy = len(read_checkpoint(path).fun), Spy(ripples)
+    assert done == 176 + 248  # One call went to checking the changed function.
+    assert_same_run(method(spy, checkpoint=path, **options), method(ripples, **options))
+    assert len(spy.points) == 600 - done + 1
+
+
+@pytest.mark.parametrize("constraints", [(), plane(0)])
+def test_extends_a_finished_run(method, path, constraints):
+    options = {**OPTIONS, "constraints": constraints, "checkpoint": path, "tol": 0}
+    short, spy = method(Spy(ripples), **options), Spy(ripples)
+    longer = method(spy, **{**options, "maxfev": 700})
+    assert (longer.nfev, len(spy.points)) == (700, 400)
+    np.testing.assert_array_equal(longer.history[: len(short.history)], short.history)
+    idle = Spy(ripples)
+    assert_same_run(method(idle, **{**options, "maxfev": 700}), longer)
+    assert not idle.points
+
+
+def test_an_extended_run_equals_a_longer_one(path):
+    auto(ripples, checkpoint=path, **OPTIONS)
+    longer = {**OPTIONS, "maxfev": 2000}
+    assert_same_run(auto(ripples, checkpoint=path, **longer), auto(ripples, **longer))
+
+
+def test_without_a_seed(path, tmp_path):
+    options = {"bounds": BOX, "maxfev": 300}
+    crash(esta, path, 100, **options)
+    twin = shutil.copy(path, tmp_path / "twin")
+    assert_same_run(*(esta(ripples, checkpoint=p, **options) for p in (path, twin)))
+    assert len(read_checkpoint(path).fun) == 300
+
+
+def test_gradients_are_recorded_too(path):
+    jac = Spy(lambda x: 2 * (x - CENTRE))
+    first = auto(bowl, jac=jac, checkpoint=path, **OPTIONS)
+    assert_same_run(auto(bowl, jac=jac, checkpoint=path, **OPTIONS), first)
+    assert len(jac.points) == first.njev > 0
+
+
+def test_workers_may_change_between_calls(path):
+    def fails_in_places(x):
+        return 1 / 0 if x[0] > 3 else ripples(x)
+
+    with ThreadPoolExecutor(3) as pool, pytest.raises(ZeroDivisionError):
+        esta(
+            lambda x: fails_in_places(x),
+            [2, 0, 0],
+            workers=pool.map,
+            checkpoint=path,
+            **OPTIONS,
+        )
+    resumed = esta(ripples, [2, 0, 0], vectorized=True, checkpoint=path, **OPTIONS)
+    assert_same_run(resumed, esta(ripples, [2, 0, 0], **OPTIONS))
+    assert len(read_checkpoint(path).fun) == 300
+
+
+def test_after_kill_9(path):
+    script = f"""
+import itertools, os, signal, sys
+sys.path.insert(0, {str(Path(__file__).parent)!r})
+from helpers import ripples
+from sta_optimize import auto
+calls = itertools.count(1)
+def fun(x):
+    if next(calls) == 123:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return ripples(x)
+auto(fun, checkpoint={str(path)!r}, **{OPTIONS!r})
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
+    assert len(read_checkpoint(path).fun) == 122
+    assert_same_run(auto(ripples, checkpoint=path, **OPTIONS), auto(ripples, **OPTIONS))
+
+
+def test_a_file_torn_anywhere_resumes(path):
+    options = {**OPTIONS, "maxfev": 4}
+    expected = esta(bowl, checkpoint=path, **options)
+    whole = path.read_bytes()
+    for length in range(0, len(whole), 7):
+        path.write_bytes(whole[:length])
+        assert_same_run(esta(bowl, checkpoint=path, **options), expected)
+        assert len(read_checkpoint(path).fun) == 4
+
+
+def test_reading_back(path):
+    spy = Spy(lambda x: np.nan if x[0] > 2 else np.inf if x[0] < 0 else bowl(x))
+    esta(
+        spy,
+        constraints=plane(0),
+        checkpoint=path,
+        **{**OPTIONS, "bounds": [*BOX[:2], (1, 1)]},
+    )
+    stored = read_checkpoint(path)
+    assert stored.method == "esta"
+    np.testing.assert_array_equal(stored.x, spy.points)
+    np.testing.assert_array_equal(stored.fun, spy.values)
+    np.testing.assert_array_equal(
+        stored.constraints[0][:, 0], plane(0)["fun"](stored.x.T)
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bounds": BOX[:2]}, "bounds was"),
+        ({"bounds": [(-9, 9)] * 3}, "bounds was"),
+        ({"integrality": True}, "integrality was"),
+        ({"constraints": plane(0)}, "constraints was"),
+        ({"x0": [1, 1, 1]}, "x0 was None"),
+        ({"rng": 1}, "rng was 0 and is now 1"),
+        ({"sample_size": 9}, "options was"),
+        ({"method": sta}, "method was 'esta'"),
+        ({"fun": ripples}, "now return"),
+        ({"fun": lambda x: bowl(x) + 1e-3}, "now return"),
+    ],
+)
+def test_another_problem_is_refused(path, change, message):
+    esta(bowl, checkpoint=path, **OPTIONS)
+    before = path.read_bytes() + b"a torn rec"
+    path.write_bytes(before)
+    call = {"method": esta, "fun": bowl, **OPTIONS, **change}
+    with pytest.raises(ValueError, match=f"different problem.*{message}"):
+        call.pop("method")(checkpoint=path, **call)
+    assert path.read_bytes() == before
+
+
+def test_a_noisy_objective_is_not_taken_for_another(path):
+    noise = np.random.default_rng(5)
+
+    def fun(x):
+        return bowl(x) + noise.random()
+
+    esta(fun, checkpoint=path, **OPTIONS)
+    assert esta(fun, checkpoint=path, **{**OPTIONS, "maxfev": 400}).nfev == 400
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda data: b"x,y\n1,2\n", "not a checkpoint"),
+        (lambda data: b"\x80\x04" + bytes(500), "not a checkpoint"),
+        (lambda data: data.replace(b"checkpoint 1", b"checkpoint 2"), "upgrade"),
+        (lambda data: data.replace(b'"f":', b'"f":1', 1), "damaged at line 3"),
+    ],
+)
+def test_a_file_that_is_no_sound_checkpoint_is_refused(path, spoil, message):
+    esta(bowl, checkpoint=path, **OPTIONS)
+    spoilt = spoil(path.read_bytes())
+    path.write_bytes(spoilt)
+    with pytest.raises(ValueError, match=message):
+        esta(bowl, checkpoint=path, **OPTIONS)
+    with pytest.raises(ValueError, match=message):
+        read_checkpoint(path)
+    assert path.read_bytes() == spoilt
+
+
+def test_two_runs_cannot_write_one_file(path):
+    def second_run(x):
+        with pytest.raises(RuntimeError, match="in use by another run"):
+            esta(bowl, checkpoint=path, **OPTIONS)
+
+    assert esta(bowl, checkpoint=path, callback=second_run, **OPTIONS).nit > 0
+
+
+def test_a_missing_folder(path):
+    with pytest.raises(FileNotFoundError, match="folder that exists"):
+        esta(bowl, checkpoint=path / "run", **OPTIONS)
+
+
+def test_a_full_disk(path, monkeypatch):
+    write, spy = os.write, Spy()
+
+    def write_until_full(descriptor, data):
+        room = 5000 - os.fstat(descriptor).st_size
+        if room <= 0:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(descriptor, data[:room])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "write", write_until_full)
+        with pytest.raises(OSError, match=r"No space left.*partial_result") as caught:
+            esta(spy, checkpoint=path, **OPTIONS)
+    partial = caught.value.partial_result
+    assert (partial.nfev, partial.fun) == (len(spy.values), min(spy.values))
+    assert_same_run(esta(bowl, checkpoint=path, **OPTIONS), esta(bowl, **OPTIONS))
+
+
+def version_1_call(path, maxfev):
+    """The call that wrote the stored file, with maxfev=60. Never regenerate that."""
+    return auto(
+        lambda x: np.nan if x[0] > 3.5 else bowl(x),
+        [3.9, 0, 0],
+        bounds=BOX,
+        constraints=plane(0),
+        jac=lambda x: 2 * (x - CENTRE),
+        rng=0,
+        maxfev=maxfev,
+        checkpoint=path,
+    )
+
+
+@pytest.mark.parametrize("another_path", [False, True])
+@pytest.mark.parametrize("maxfev", [60, 70])
+def test_a_version_1_file_opens_whole(path, monkeypatch, another_path, maxfev):
+    stored = read_checkpoint(shutil.copy(VERSION_1, path))
+    assert stored.x.shape == (60, 3)
+    if another_path:
+        monkeypatch.setattr(np.random, "SFC64", np.random.PCG64)
+    result = version_1_call(path, maxfev)
+    assert result.nfev == len(read_checkpoint(path).fun) == maxfev
+    assert result.fun <= np.nanmin(stored.fun[stored.constraints[0][:, 0] >= 0])
+    assert path.read_bytes().startswith(VERSION_1.read_bytes())

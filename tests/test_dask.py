@@ -1,0 +1,94 @@
+"""A real Dask cluster on loopback, with a worker that is killed in mid-run."""
+
+import logging
+import os
+import signal
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_worker
+from helpers import assert_same_run
+from scipy.stats import loguniform
+from sklearn.datasets import make_regression
+from sklearn.linear_model import Ridge
+
+from sta_optimize import STASearchCV, auto, esta
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ResourceWarning"),
+    pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning"),
+]
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=3,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def witness(folder, kill_at):
+    """Return a function that logs a call on a worker, and kills one worker once."""
+
+    def note():
+        get_worker()  # This raises anywhere but on the cluster.
+        log = folder / "calls"
+        with log.open("a") as file:
+            file.write("x")
+        if kill_at and log.stat().st_size >= kill_at:
+            try:
+                (folder / "killed").touch(exist_ok=False)
+            except FileExistsError:
+                return
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    return note
+
+
+@pytest.mark.parametrize(("method", "kill_at"), [(auto, None), (esta, 40)])
+def test_a_method_on_the_cluster(client, tmp_path, method, kill_at):
+    note = witness(tmp_path, kill_at)
+
+    def fun(x, note=lambda: None):
+        note()
+        return float(np.abs(np.cumsum(x) - 0.3).sum())
+
+    options = {"bounds": [(-2, 2)] * 8, "rng": 0, "maxfev": 80}
+    client.wait_for_workers(3)
+    with joblib.parallel_config(backend="dask"):
+        result = method(fun, args=(note,), workers=-1, **options)
+    assert_same_run(result, method(fun, **options))
+    assert (tmp_path / "calls").stat().st_size >= 80
+    assert (tmp_path / "killed").exists() == bool(kill_at)
+
+
+@pytest.mark.parametrize("kill_at", [None, 17])
+def test_the_searcher_on_the_cluster(client, tmp_path, kill_at):
+    note = witness(tmp_path, kill_at)
+    X, y = make_regression(600, 5, noise=30, random_state=0)
+
+    def score(model, X, y):
+        note()
+        return model.score(X, y)
+
+    def search(**options):
+        space = {"alpha": loguniform(1e-2, 1e3)}
+        return STASearchCV(Ridge(), space, n_iter=12, cv=3, random_state=0, **options)
+
+    client.wait_for_workers(3)
+    with joblib.parallel_config(backend="dask"):
+        spread = search(scoring=score, n_jobs=-1).fit(X, y).cv_results_
+    serial = search().fit(X, y).cv_results_
+    assert spread["params"] == serial["params"]
+    np.testing.assert_array_equal(spread["mean_test_score"], serial["mean_test_score"])
+    assert (tmp_path / "calls").stat().st_size >= 36
+    assert (tmp_path / "killed").exists() == bool(kill_at)

@@ -1,0 +1,102 @@
+"""`workers`: the same run, spread over processes, threads or a map."""
+
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+from helpers import BOX, Spy, assert_same_run, bowl, plane, ripples
+
+from sta_optimize import auto, esta
+
+OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 150}
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_map_gives_the_serial_result(method, vectorized):
+    options = {**OPTIONS, "constraints": plane(0), "maxfev": 400}
+    with ThreadPoolExecutor(3) as pool:
+        spread = method(bowl, workers=pool.map, vectorized=vectorized, **options)
+    assert_same_run(spread, method(bowl, **options))
+
+
+@pytest.mark.parametrize("method", [auto, esta])
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_processes_take_closures_and_give_the_serial_result(method, vectorized):
+    centre = 0.7
+    options = {**OPTIONS, "constraints": plane(0), "args": (2,)}
+
+    def fun(x, scale):
+        return scale * abs(x[0] - centre) + abs(x[1] - x[2])
+
+    spread = method(fun, workers=2, vectorized=vectorized, **options)
+    assert_same_run(spread, method(fun, **options))
+
+
+def test_the_pool_is_reused_and_a_points_functions_run_together(tmp_path):
+    def note(kind):
+        def function(x):
+            with (tmp_path / str(os.getpid())).open("a") as file:
+                file.write(f"{kind} {x.tolist()}\n")
+            return 1.0
+
+        return function
+
+    constraint = {"type": "ineq", "fun": note("c")}
+    esta(note("f"), constraints=constraint, workers=2, **OPTIONS)
+    logs = {int(log.name): log.read_text().splitlines() for log in tmp_path.iterdir()}
+    assert len(logs.keys() - {os.getpid()}) in (1, 2)
+    for lines in logs.values():
+        assert [line.replace("f", "c", 1) for line in lines[::2]] == lines[1::2]
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, StopIteration])
+def test_an_error_on_a_worker_keeps_its_type_and_the_finished_work(error):
+    def fun(x):
+        if x[0] > 2.5:
+            raise error("the simulation crashed")
+        return float(x[1])
+
+    with pytest.raises(error, match="crashed") as caught:
+        esta(fun, [2, 0, 0], workers=2, **OPTIONS)
+    assert "in fun" in caught.value.__notes__[0]
+    assert caught.value.partial_result.nfev > 1
+
+
+@pytest.mark.parametrize("kind", ["joblib", "executor", "builtin"])
+def test_nothing_that_finished_is_lost(kind):
+    lock, finished, calls = threading.Lock(), [], iter(range(1000))
+
+    def fun(x):
+        with lock:
+            if next(calls) == 9:
+                raise RuntimeError("crashed")
+            finished.append(bowl(x))
+            return finished[-1]
+
+    with ThreadPoolExecutor(3) as pool, joblib.parallel_config("threading"):
+        workers = {"joblib": 3, "executor": pool.map, "builtin": map}[kind]
+        with pytest.raises(RuntimeError, match="crashed") as caught:
+            esta(fun, workers=workers, **OPTIONS)
+    partial = caught.value.partial_result
+    assert (partial.nfev, partial.fun) == (len(finished), min(finished))
+
+
+@pytest.mark.parametrize(
+    "workers", [0, -2, 1.5, "many", lambda f, xs: [], lambda f, xs: xs]
+)
+def test_bad_workers(workers):
+    with pytest.raises((ValueError, TypeError), match="workers="):
+        esta(bowl, workers=workers, **OPTIONS)
+
+
+def test_batch_size_widens_autos_batches():
+    def mean_width(batch_size):
+        spy = Spy(lambda x: ripples(x) + np.abs(x[0] * x[1]))
+        options = {**OPTIONS, "maxfev": 30_000, "tol": 0, "vectorized": True}
+        auto(spy, batch_size=batch_size, **options)
+        return np.mean([x.shape[1] for x in spy.points])
+
+    assert mean_width(64) > 32 > 2 * mean_width(1)
