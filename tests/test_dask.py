@@ -71,7 +71,8 @@ def test_a_method_on_the_cluster(client, tmp_path, method, kill_at):
     assert (tmp_path / "killed").exists() == bool(kill_at)
 
 
-@pytest.mark.parametrize("kill_at", [None, 17])
+# An early kill tends to take with it the only copy of data that was sent ahead.
+@pytest.mark.parametrize("kill_at", [None, 2, 25])
 def test_the_searcher_on_the_cluster(client, tmp_path, kill_at):
     note = witness(tmp_path, kill_at)
     X, y = make_regression(600, 5, noise=30, random_state=0)

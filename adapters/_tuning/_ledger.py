@@ -9,6 +9,8 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 from joblib import effective_n_jobs
@@ -108,7 +110,7 @@ class Ledger:
     def _fit_together(self, group: list[Params]) -> list[list[Fit] | Fit]:
         started = time.monotonic()
         try:
-            self.report = self._call(group)
+            self.report = self._call_until_done(group)
         except ValueError as error:
             # Only its text tells this error from those that must propagate.
             if self._searcher.error_score == "raise" or not re.match(
@@ -126,6 +128,13 @@ class Ledger:
             if failure := next(filter(None, map(_error, row)), None):
                 self._errors[_cause(failure)] += 1
         return rows
+
+    def _call_until_done(self, group: list[Params]) -> dict[str, Any]:
+        # Dask cancels fits whose data was on a worker that died. A new call resends it.
+        for _ in range(3):
+            with suppress(CancelledError):
+                return self._call(group)
+        return self._call(group)
 
     def _call(self, group: list[Params]) -> dict[str, Any]:
         extra = {}
