@@ -131,9 +131,7 @@ def main():
             overhead = times[name] - base
             print(f"{name:<26}{overhead:8.2f}{reference / overhead:7.1f}", flush=True)
         esta, de = (times[name] for name in whole)
-        print(
-            f"whole run, vectorized: esta {esta:.2f}, DE {de:.2f}, ratio {de / esta:.1f}"
-        )
+        print(f"whole run, vectorized: esta {esta:.2f}, DE {de:.2f}, {de / esta:.1f}x")
         print(f"whole run, esta: scalar over vectorized {times['esta'] / esta:.1f}")
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 
+import dask
 import joblib
 import numpy as np
 import pytest
@@ -24,6 +25,8 @@ pytestmark = [
 @pytest.fixture(scope="module")
 def client():
     with (
+        # Otherwise a worker waits 30 s for data from the one that was killed.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
         LocalCluster(
             n_workers=3,
             threads_per_worker=1,

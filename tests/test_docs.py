@@ -18,7 +18,7 @@ EXAMPLES = {
     "long_run.py": "200 evaluations on record",
     "one_word_swap.py": "auto      misfit 0.002",
     "sensor_network.py": "50 sensors in 3-D, auto",
-    "tubular_column.py": "wall 5 mm",
+    "tubular_column.py": "diameter 128.3 mm, wall 4 mm",
     "tune_pipeline.py": "STASearchCV: {",
 }
 
@@ -42,7 +42,7 @@ def code_of(page):
     )
 
 
-@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(code_of, PAGES)], ids=lambda page: page.name)
 def test_the_code_on_a_page_runs(page):
     names = {"__name__": "__main__"}
     for block in code_of(page):

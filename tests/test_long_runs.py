@@ -38,13 +38,16 @@ def test_a_terminal_gets_one_line_that_is_redrawn(monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_budget(method):
-    def peak(maxfev):
-        tracemalloc.start()
-        try:
-            method(bowl, bounds=BOX, maxfev=maxfev, tol=0, rng=0, vectorized=True)
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+    peaks = {}
 
-    # Keeping the 20,000 further points would take 640 kB.
-    assert peak(25_000) < peak(5000) + 250_000
+    def note(intermediate_result):
+        peaks[intermediate_result.nfev > 20_000] = tracemalloc.get_traced_memory()[1]
+
+    options = {"maxfev": 40_000, "tol": 0, "rng": 0, "vectorized": True}
+    tracemalloc.start()
+    try:
+        method(bowl, bounds=BOX, callback=note, **options)
+    finally:
+        tracemalloc.stop()
+    # Keeping the second 20,000 points would take 640 kB.
+    assert peaks[True] < peaks[False] + 250_000
