@@ -1,9 +1,6 @@
 """Tie a checkpoint to the call that made it, and read one back."""
 
-import hashlib
-import math
 import os
-import pickle
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,12 +9,9 @@ import numpy as np
 
 from ..core._checkpoint_file import Entry, read_entries
 from ..core._checks import show
-from ..core._dispatch import Dispatch
-from ..core._journal import Journal, refusal, values_of
-from ..core._problem import Problem, Values
+from ..core._problem import Problem
 from ..core._space import Space
 from ..core._types import Array
-from ._functions import Wrapper
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,61 +90,3 @@ def describe(problem: Problem, space: Space) -> Entry:
         ],
         "x0": None if space.x0 is None else space.complete(space.x0).tolist(),
     }
-
-
-def fingerprint(problem: Problem) -> str | None:
-    """Return a hash of the user's functions and their data, if one can be made."""
-    from joblib import wrap_non_picklable_objects
-
-    functions = [problem.objective, *(each.fun for each in problem.constraints)]
-    # An importable function pickles as its name, which an edit leaves the same.
-    codes = list(map(_code, functions))
-    try:
-        data = pickle.dumps(wrap_non_picklable_objects((functions, codes)))
-    except Exception:  # Pickling can fail in any way.
-        return None
-    return hashlib.sha256(data).hexdigest()
-
-
-def check_functions(journal: Journal, current: str | None, dispatch: Dispatch) -> None:
-    """Refuse a checkpoint of other functions. If in doubt, repeat one evaluation."""
-    if current is not None and current == journal.header["fingerprint"]:
-        return
-    # The largest value is the least likely to be a coincidence or rounding noise.
-    finite = (r for r in journal.records() if math.isfinite(r.get("f", math.nan)))
-    record = max(finite, key=lambda each: abs(each["f"]), default=None)
-    if record is None:
-        return
-
-    def evaluate() -> Array:
-        results: list[Values] = []
-
-        def keep(rows: object, values: Values) -> bool:
-            results.append(values)
-            return True
-
-        dispatch(np.array([record["x"]]), keep)
-        return _flat(results[0])
-
-    then, now = _flat(values_of(record)), evaluate()
-    # A noisy function disagrees even with itself, and cannot be judged.
-    if not _agree(then, now) and _agree(now, evaluate()):
-        raise refusal(
-            journal.path,
-            f"at x={show(record['x'])}, fun and any constraints returned {show(then)} "
-            f"and now return {show(now)}",
-        )
-
-
-def _code(function: object) -> object:
-    while isinstance(function, Wrapper):
-        function = function.function
-    return getattr(function, "__code__", None)
-
-
-def _flat(values: Values) -> Array:
-    return np.concatenate([value.ravel() for value in values])
-
-
-def _agree(a: Array, b: Array) -> bool:
-    return a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True)

@@ -38,6 +38,7 @@ _SYNONYMS = {"seed": "rng", "maxfun": "maxfev"}
 _TOLERANCES = ("xtol", "xatol", "ftol", "fatol")
 # minimize passes these to every method, whether or not the user gave them.
 _UNUSED = ("hess", "hessp")
+_OR_A_MAP = ", or a map-like callable such as executor.map"
 
 _MAXFEV = Range(1, math.inf, "a number of evaluations of at least 1")
 _MAXITER = Range(0, math.inf, "a number of iterations of at least 0")
@@ -87,7 +88,7 @@ def read_settings(
         expects_maxfev=planned and limits.maxfev < math.inf,
         catol=NON_NEGATIVE.check("catol", value("catol", _DEFAULT_CATOL)),
         polish=check_flag("polish", value("polish", bool(problem.constraints))),
-        workers=workers if callable(workers) else check_workers(workers),
+        workers=workers if callable(workers) else check_workers(workers, _OR_A_MAP),
         checkpoint=None if checkpoint is None else read_path(checkpoint),
         callback=given["callback"],
         disp=check_flag("disp", value("disp", False)),

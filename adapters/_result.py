@@ -18,7 +18,7 @@ _SELF_EXPLAINING = (Ending.CALLBACK, Ending.UNFINISHED, Ending.UNBOUNDED)
 
 def build_result(search: Search, ending: Ending) -> OptimizeResult:
     """Return the result of a run that has stopped for the reason `ending`."""
-    result = _snapshot(search)
+    result, best, space = _snapshot(search), search.best, search.space
     limit = ""
     if ending in LIMITS:
         name = ending.name.lower()
@@ -26,10 +26,12 @@ def build_result(search: Search, ending: Ending) -> OptimizeResult:
         if search.limits.tol == 0:
             ending = Ending.COMPLETED
     if ending not in _SELF_EXPLAINING:
-        if search.best.violation and search.constraints and math.isfinite(result.fun):
+        if best.violation and search.constraints and math.isfinite(result.fun):
             ending = Ending.INFEASIBLE
         elif not math.isfinite(result.fun):
             ending = Ending.NOT_FINITE
+        elif ending in SUCCESSES - {Ending.TARGET} and space.has_escaped(best.x):
+            ending = Ending.UNBOUNDED
 
     message = MESSAGES[ending].format(limit=limit, maxcv=result.get("maxcv"))
     if search.nfev > 1 and not search.record.varied and math.isfinite(result.fun):

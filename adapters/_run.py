@@ -18,8 +18,9 @@ from ..core._search import Search
 from ..core._space import Space
 from ..core._workers import dispatcher
 from ..methods._algorithm import Algorithm
-from ._checkpoint import check_functions, describe, fingerprint
+from ._checkpoint import describe
 from ._options import read_settings
+from ._recognition import check_derivatives, check_values, fingerprint
 from ._result import build_result, summarize, wrap_callback
 
 
@@ -78,8 +79,10 @@ class Run:
             functions = None if outside else fingerprint(self._problem)
             journal = self._open_journal(settings.checkpoint, functions)
             resources.enter_context(closing(journal))
-            if not outside:
-                check_functions(journal, functions, dispatch)
+            known = functions is not None and functions == journal.header["fingerprint"]
+            if not (outside or known):
+                check_values(journal, dispatch)
+                check_derivatives(journal, self._problem)
             search.connect(dispatch, journal.header["seed"], journal)
             search.plan = tuple(journal.header["plan"])
         if settings.disp:

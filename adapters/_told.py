@@ -28,7 +28,10 @@ class ToldProblem:
 
     def read(self, points: Array, values: ArrayLike, constraints: Any) -> Values:
         """Return all values at `points`, or raise before anything has changed."""
-        f = as_floats("values", values)
+        try:
+            f = as_floats("values", values)
+        except ValueError as error:
+            raise ValueError(f"{error} Tell NaN for a point that failed.") from None
         if f.size != len(points) or max(f.shape, default=1) != f.size:
             raise ValueError(
                 f"values has shape {f.shape}, but {len(points)} points were asked for; "

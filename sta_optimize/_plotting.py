@@ -28,9 +28,13 @@ def new_axes(projection: str | None = None) -> "Axes":
     return ax
 
 
-def add_legend(ax: "Axes", handles: Sequence[Any], names: Sequence[str]) -> None:
+def add_legend(
+    ax: "Axes", handles: Sequence[Any], names: Sequence[str], outside: bool
+) -> None:
     """Add a legend that shows `names` as they are, even after an underscore."""
-    legend = ax.legend(handles, ["-"] * len(names), fontsize="small")
+    owner: Any = ax.figure if outside else ax
+    place = "outside right upper" if outside else "best"
+    legend = owner.legend(handles, ["-"] * len(names), loc=place, fontsize="small")
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=printable(name), **LITERAL)
 

@@ -146,3 +146,16 @@ def test_awkward_constraints(problem, seed):
     )
     assert result.status == 1
     assert result.fun == pytest.approx(problem.optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("start", [{"x0": [1e6, 1e6]}, {"bounds": [(0, 2e6)] * 2}])
+def test_a_narrow_valley_far_from_the_origin(start):
+    result = auto(lambda x: rosen(x - 1e6), rng=0, vectorized=True, **start)
+    assert result.fun < 1e-10
+
+
+def test_a_small_integer_space_is_tried_once():
+    spy = Spy()
+    result = auto(spy, bounds=[(0, 2)] * 3, integrality=True, rng=0)
+    assert len(np.unique(spy.points, axis=0)) == result.nfev == 27
+    assert (result.x.tolist(), result.status) == ([1, 0, 2], 0)

@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -35,9 +35,9 @@ def test_resumes_to_the_unbroken_result(method, path, constraints):
     crash(method, path, 177, **options)
     crash(method, path, 250, **options)
     done, spy = len(read_checkpoint(path).fun), Spy(ripples)
-    assert done == 176 + 248  # One call went to checking the changed function.
+    assert done == 176 + 247  # Two calls went to checking the changed function.
     assert_same_run(method(spy, checkpoint=path, **options), method(ripples, **options))
-    assert len(spy.points) == 600 - done + 1
+    assert len(spy.points) == 600 - done + 2
 
 
 @pytest.mark.parametrize("constraints", [(), plane(0)])
@@ -70,7 +70,7 @@ def test_gradients_are_recorded_too(path):
     jac = Spy(lambda x: 2 * (x - CENTRE))
     first = auto(bowl, jac=jac, checkpoint=path, **OPTIONS)
     assert_same_run(auto(bowl, jac=jac, checkpoint=path, **OPTIONS), first)
-    assert len(jac.points) == first.njev > 0
+    assert len(jac.points) - 1 == first.njev > 1  # One call checked the function.
 
 
 def test_workers_may_change_between_calls(path):
@@ -146,8 +146,8 @@ def test_reading_back(path):
         ({"rng": 1}, "rng was 0 and is now 1"),
         ({"sample_size": 9}, "options was"),
         ({"method": sta}, "method was 'esta'"),
-        ({"fun": ripples}, "now return"),
-        ({"fun": lambda x: bowl(x) + 1e-3}, "now return"),
+        ({"fun": ripples}, "values are now"),
+        ({"fun": lambda x: bowl(x) + 1e-3}, "values are now"),
     ],
 )
 def test_another_problem_is_refused(path, change, message):
@@ -158,6 +158,47 @@ def test_another_problem_is_refused(path, change, message):
     with pytest.raises(ValueError, match=f"different problem.*{message}"):
         call.pop("method")(checkpoint=path, **call)
     assert path.read_bytes() == before
+
+
+def _noisy(function):
+    noise = np.random.default_rng(5)
+    return lambda x: function(x) + noise.normal()
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"fun": lambda x: np.nan}, {"fun": bowl}),
+        ({"fun": _noisy(bowl)}, {"fun": _noisy(lambda x: bowl(x) + 1000)}),
+        (
+            {"fun": lambda x: 1e10 if x[0] > 2 else bowl(x)},
+            {"fun": lambda x: 1e10 if x[0] > 2 else bowl(x + 1)},
+        ),
+        (
+            {"fun": bowl, "jac": lambda x: 2 * (CENTRE - x)},
+            {"fun": bowl, "jac": lambda x: 2 * (x - CENTRE)},
+        ),
+    ],
+    ids=["all NaN", "noise", "the same penalty", "a mended gradient"],
+)
+def test_a_change_that_is_easy_to_miss_is_refused(path, first, second):
+    auto(x0=[3, 0, 0], checkpoint=path, **first, **OPTIONS)
+    with pytest.raises(ValueError, match="different problem"):
+        auto(x0=[3, 0, 0], checkpoint=path, **second, **OPTIONS)
+
+
+def test_a_slightly_larger_budget_keeps_to_the_recorded_path(path):
+    options = {**OPTIONS, "constraints": plane(0), "checkpoint": path}
+    short = sta(bowl, **{**options, "maxfev": 3000})
+    assert sta(bowl, **{**options, "maxfev": 3400}).nit > short.nit
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_forked_workers_do_not_keep_the_lock(path):
+    with ProcessPoolExecutor(2) as pool:
+        for maxfev in (20, 40):
+            options = {**OPTIONS, "maxfev": maxfev, "workers": pool.map}
+            assert esta(bowl, checkpoint=path, **options).nfev == maxfev
 
 
 def test_a_noisy_objective_is_not_taken_for_another(path):

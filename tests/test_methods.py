@@ -53,6 +53,20 @@ def test_units_do_not_matter(method, size):
     assert result.fun / size < (1e-4 if method.__name__ == "sta" else accuracy(method))
 
 
+@pytest.mark.parametrize(
+    "start", [{"x0": [np.cos(np.pi / 2), 1, 1]}, {"bounds": [(1e-20, None), *BOX[1:]]}]
+)
+def test_a_tiny_start_or_bound_is_not_taken_for_a_scale(boxless_method, start):
+    result = boxless_method(bowl, rng=0, maxfev=20_000, vectorized=True, **start)
+    assert result.fun < 1e-6
+
+
+def test_an_infeasible_problem_is_not_called_unbounded(boxless_method):
+    never = LinearConstraint([[1, 0], [1, 0]], [1, -np.inf], [np.inf, 0])
+    options = {"constraints": never, "rng": 0, "maxfev": 4000}
+    assert boxless_method(lambda x: -x[1], [-3, 1], **options).status == 6
+
+
 def test_meets_an_inequality_and_an_equality(method):
     constraints = [plane(0), NonlinearConstraint(lambda x: x[0] - x[1], 1, 1)]
     result = method(bowl, bounds=BOX, constraints=constraints, rng=0, maxfev=3000)

@@ -6,9 +6,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import BOX, bowl
+from scipy.optimize import OptimizeResult
 from toy_model import tune
 
-from sta_optimize import esta, problems, study
+from sta_optimize import METHODS, esta, problems, study
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +34,21 @@ def test_a_single_result():
     result = esta(bowl, bounds=BOX, maxfev=500, rng=0)
     (line,) = study.plot_convergence(result).axes[0].lines
     assert line.get_xydata()[-1].tolist() == [500, result.fun]
+
+
+def test_values_many_decades_apart_are_drawn_where_they_are():
+    history = np.array([[1, 1e60], [2, 1e-6], [3, 0]])
+    result = OptimizeResult(history=history, nfev=3)
+    (line,) = study.plot_convergence(result).axes[0].lines
+    assert line.get_ydata()[:3] == pytest.approx([1e60, 1e-6, 1e-7])
+
+
+def test_every_method_gets_a_look_of_its_own():
+    result = study.run(METHODS, "branin", maxfev=20, seeds=1, progress=False)
+    lines = study.plot_convergence(result).axes[0].lines
+    assert len({(each.get_color(), each.get_linestyle()) for each in lines}) == len(
+        METHODS
+    )
 
 
 def test_a_searcher():

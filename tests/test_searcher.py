@@ -259,3 +259,23 @@ def test_a_scikit_learn_callback_can_stop_the_search():
 
     search = STASearchCV(Toy(), SPACE, n_iter=50, cv=2).set_callbacks(StopEarly())
     assert len(tried(search.fit(X, Y))) == 4
+
+
+class OnlySampled(stats.rv_continuous):
+    def _rvs(self, size=None, random_state=None):
+        return random_state.random(size)
+
+
+@pytest.mark.parametrize(
+    "law", [OnlySampled(), stats.uniform([0, 0], [1, 1]), range(10**9)]
+)
+def test_unusual_distributions(law):
+    assert len(set(tried(tune({"kind": law}, n_iter=6)))) == 6
+
+
+def test_distributions_that_differ_only_at_an_end_are_kept_apart():
+    space = [
+        {"kind": [k], "a": stats.randint(1, n)} for k, n in (("x", 201), ("y", 200))
+    ]
+    search = tune(space, n_iter=30, scoring=lambda m, X, y: m.a + 50 * (m.kind == "y"))
+    assert search.best_params_ == {"kind": "y", "a": 199}

@@ -5,7 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.pipeline import Pipeline
 from toy_model import Toy, fit, searcher, tried, tune
+
+from sta_optimize import STASearchCV
 
 
 @pytest.fixture(autouse=True)
@@ -104,7 +108,6 @@ def test_ctrl_c_keeps_the_finished_candidates(method):
         ({"space": {"a": {1, 2}}}, r"\['a'\] is \{1, 2\}"),
         ({"space": {"a": stats.loguniform(0, 1)}}, r"loguniform\(0, 1\)"),
         ({"space": {"a": stats.uniform(1, 0)}}, r"\['a'\] is an invalid distribution"),
-        ({"space": {"a": stats.uniform([0, 1], 1)}}, "invalid distribution"),
         ({"space": {"a": stats.loguniform}}, "invalid distribution"),
         ({"space": []}, "param_distributions is empty"),
         ({"space": "a"}, "param_distributions='a'"),
@@ -134,3 +137,32 @@ def test_bad_input_is_refused_before_any_fit(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         tune(**options)
     assert not Toy.fits
+
+
+@pytest.mark.filterwarnings("ignore:Scoring failed")
+def test_a_flattering_error_score_for_failed_scoring_does_not_attract():
+    def scoring(model, X, y):
+        return -1 - (model.a - 0.3) ** 2 if model.a < 0.5 else 1 / 0
+
+    search = tune(scoring=scoring, error_score=0, n_iter=40)
+    assert (search.cv_results_["mean_test_score"] == 0).sum() < 15
+
+
+def test_scores_of_wildly_different_sizes():
+    search = tune(
+        n_iter=20, scoring=lambda m, X, y: -1e305 if m.a > 0.8 else 1e-5 * m.a
+    )
+    assert search.best_params_["a"] > 0.6
+
+
+def test_a_parameter_that_only_some_choices_have():
+    space = {"step": [Ridge(), LinearRegression()], "step__alpha": [1, 2]}
+    with pytest.raises(ValueError, match=r"LinearRegression.*its own dict"):
+        fit(STASearchCV(Pipeline([("step", Ridge())]), space, cv=2))
+    with pytest.raises(ValueError, match="Did you mean 'step__alpha'"):
+        fit(STASearchCV(Pipeline([("step", Ridge())]), {"alpha": [1]}, cv=2))
+
+
+def test_steering_with_one_metric():
+    with pytest.raises(ValueError, match="steer_by='recall'"):
+        tune(steer_by="recall")

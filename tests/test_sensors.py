@@ -105,3 +105,29 @@ def test_loose_sensors_are_named():
 def test_bad_input(change, message):
     with pytest.raises(ValueError, match=message):
         problems.sensor_network(**{**GOOD, **change})
+
+
+def test_noise_is_noticed_in_map_coordinates():
+    anchors = np.add([(0, 0), (100, 0), (0, 100)], (5e5, 5e6))
+    truth = np.add(anchors[:1], (30.3, 40.7))
+    for noise, optimum in ((0, 0), (0.05, None)):
+        lengths = np.linalg.norm(anchors - truth, axis=1) + noise
+        links = [(0, i, length) for i, length in enumerate(lengths)]
+        assert (
+            problems.sensor_network(anchors, [], links, truth=truth).optimum == optimum
+        )
+
+
+def test_anchors_on_a_line_are_pointed_out():
+    with pytest.warns(UserWarning, match="on one line"):
+        problems.sensor_network(
+            [(0, 0), (1, 1), (2, 2)], [], [(0, i, 1) for i in range(3)]
+        )
+
+
+def test_positions_of_the_wrong_shape():
+    network = problems.random_sensor_network(rng=0)
+    with pytest.raises(ValueError, match="100 coordinates"):
+        network.fun(np.zeros(200))
+    with pytest.raises(ValueError, match="100 coordinates"):
+        network.position_error(network.truth.T)

@@ -54,7 +54,7 @@ def test_equal_budgets_for_any_method(method):
     (trial,) = run(method, problem, maxfev=50, seeds=1).trials
     assert (trial.nfev, trial.failure) == (50, None)
     assert trial.fun == min(spy.values[:50]) == bowl(trial.x)
-    assert len(spy.points) == 50 + 6  # The gradient norm is not charged to the run.
+    assert len(spy.points) == 50 + 8  # The gradient norm is not charged to the run.
 
 
 def test_all_methods_share_each_start():
@@ -107,7 +107,8 @@ def test_a_failed_run_keeps_its_work_and_loses_no_others(method):
 
 def test_a_dying_process_loses_no_other_runs():
     methods = {"fatal": lambda fun, x0, **options: os._exit(1), "esta": esta}
-    result = run(methods, problems.function("sphere", 2), maxfev=50, seeds=1, workers=2)
+    with pytest.warns(UserWarning, match="'fatal' did with .*process died"):
+        result = run(methods, "branin", maxfev=50, seeds=1, workers=2)
     assert "process died" in result.trials[0].failure
     assert result.trials[1].nfev == 50
 
@@ -119,6 +120,47 @@ def test_ctrl_c_keeps_the_finished_runs():
     with pytest.raises(KeyboardInterrupt) as caught:
         run(["esta", interrupted], BOWL, maxfev=20, seeds=3)
     assert len(caught.value.partial_result.trials) == 3
+
+
+def test_an_interrupted_study_may_be_empty():
+    with pytest.raises(ValueError, match="no finished runs"):
+        made_up({}).compare()
+
+
+def test_rounding_noise_wins_nothing():
+    trials = made_up({("a", "p"): [3 - 1e-13] * 9, ("b", "p"): [3 + 1e-12] * 9}).trials
+    result = study.Study(trials, {"p": 3}, target=1e-8)
+    assert column(result.compare(), "outcome") == ["tie"]
+    assert column(result.effectiveness(), "ties") == [1, 1]
+
+
+@pytest.mark.parametrize("method", ["esta", "Powell"])
+@pytest.mark.filterwarnings("ignore:Method Powell cannot")
+def test_one_catol_for_all(method):
+    never = ({"type": "ineq", "fun": lambda x: -1e-6},)
+    problem = Problem("p", bowl, np.zeros(3), BOX, never)
+    assert run(method, problem, maxfev=9, seeds=1).trials[0].failure
+    assert not run(method, problem, maxfev=9, seeds=1, catol=1e-5).trials[0].failure
+
+
+@pytest.mark.parametrize("bounds", [None, optimize.Bounds(-4, 4), [(0, None)] * 3])
+def test_bounds_in_any_form(bounds):
+    problem = Problem("p", bowl, np.ones(3), bounds)
+    result = run(["esta", "Powell"], problem, maxfev=30, seeds=1)
+    assert column(result.runs(), "nfev") == [30, 30]
+
+
+def test_no_gradient_norm_where_it_fails_or_is_noise():
+    brittle = Problem("p", Spy(fail_at=33), np.zeros(3), BOX)
+    noisy = problems.function("quartic_with_noise", 3)
+    for trial in run("esta", [brittle, noisy], maxfev=30, seeds=1).trials:
+        assert trial.failure is None
+        assert np.isnan(trial.gradient_norm)
+
+
+def test_centre_bias_warns_of_too_few_seeds():
+    with pytest.warns(UserWarning, match="raise seeds"):
+        study.centre_bias("eho", "branin", maxfev=40, seeds=3, progress=False)
 
 
 def test_progress_bar(capsys):
@@ -186,6 +228,7 @@ def test_names_stay_text_in_tables():
     [
         ({"methods": ["etsa"]}, "Did you mean 'esta'"),
         ({"methods": [esta, partial(esta)]}, "a name of its own"),
+        ({"methods": partial(esta, catol=0.1)}, "the study decides"),
         ({"methods": []}, "at least one"),
         ({"problems": [bowl]}, "wrap yours"),
         ({"seeds": [1, 1]}, "distinct"),

@@ -1,6 +1,7 @@
 """`workers`: the same run, spread over processes, threads or a map."""
 
 import os
+import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -63,6 +64,27 @@ def test_an_error_on_a_worker_keeps_its_type_and_the_finished_work(error):
         esta(fun, [2, 0, 0], workers=2, **OPTIONS)
     assert "in fun" in caught.value.__notes__[0]
     assert caught.value.partial_result.nfev > 1
+
+
+def test_an_error_that_pickle_cannot_rebuild():
+    class CrashError(Exception):
+        def __init__(self, code, lock):
+            super().__init__(f"exit code {code}")
+            self.code, self.lock = code, lock
+
+    def fun(x):
+        if x[0] != 2:
+            raise CrashError(3, threading.Lock())
+        return 0.0
+
+    with pytest.raises(CrashError, match="exit code 3") as caught:
+        esta(fun, [2, 0, 0], workers=2, **OPTIONS)
+    assert caught.value.code == 3
+
+
+def test_an_objective_that_cannot_be_sent():
+    with pytest.raises(pickle.PicklingError, match="use threads"):
+        esta(lambda x, lock: x[0], args=(threading.Lock(),), workers=2, **OPTIONS)
 
 
 @pytest.mark.parametrize("kind", ["joblib", "executor", "builtin"])

@@ -13,6 +13,7 @@ from ...core._types import Array
 
 # ppf is infinite, or outside the support, at exactly 0 and 1.
 _MARGIN = 1e-5
+_LEVELS = (_MARGIN, 0.01, 0.3, 0.5, 0.7, 0.99, 1 - _MARGIN)
 _POOL_SIZE = 1000
 
 
@@ -35,9 +36,10 @@ class Axis(Protocol):
 def make_axis(name: str, given: Any, rng: np.random.Generator) -> Axis:
     """Check one entry of ``param_distributions``, and return its axis."""
     where = f"param_distributions[{name!r}]"
-    law = getattr(given, "dist", given)
-    if isinstance(law, stats.rv_continuous | stats.rv_discrete):
-        return _Distribution(where, given, isinstance(law, stats.rv_discrete))
+    if isinstance(given, range) and given.step == 1 and len(given) > _POOL_SIZE:
+        given = stats.randint(given.start, given.stop)
+    if (probe := _quantiles(given)) is not None:
+        return _Distribution(where, given, probe)
     if hasattr(given, "rvs"):
         state = np.random.RandomState(rng.integers(2**32))
         return _Choices([given.rvs(random_state=state) for _ in range(_POOL_SIZE)])
@@ -70,6 +72,20 @@ def token(value: Any) -> Hashable:
         return id, id(value)
 
 
+def _quantiles(given: Any) -> Array | None:
+    """Return some quantiles of a SciPy distribution of single numbers, or else None."""
+    kind = getattr(given, "dist", given)
+    if not isinstance(kind, stats.rv_continuous | stats.rv_discrete):
+        return None
+    try:
+        probe = np.array([given.ppf(q) for q in _LEVELS])
+    except TypeError:  # Its shape parameters are missing.
+        return np.array([np.nan])
+    except (AttributeError, RecursionError):  # It can only be sampled.
+        return None
+    return probe if probe.ndim == 1 else None
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and value == value
 
@@ -79,21 +95,18 @@ class _Distribution:
 
     unordered = False
 
-    def __init__(self, where: str, law: Any, discrete: bool) -> None:
-        try:
-            probe = np.array([law.ppf(q) for q in (0.01, 0.3, 0.5, 0.7, 0.99)])
-        except TypeError:  # Its shape parameters are missing.
-            probe = np.array([np.nan])
-        if probe.ndim != 1 or not np.isfinite(probe).all():
-            name = getattr(law, "dist", law).name
+    def __init__(self, where: str, law: Any, probe: Array) -> None:
+        kind = getattr(law, "dist", law)
+        name, discrete = kind.name, isinstance(kind, stats.rv_discrete)
+        if not np.isfinite(probe).all():
             arguments = (*getattr(law, "args", ()), *getattr(law, "kwds", {}).values())
             raise ValueError(
                 f"{where} is an invalid distribution, {name}{show(arguments)}: it does "
-                "not give single finite numbers. Check its parameters; a scale, and "
+                "not give finite numbers. Check its parameters; a scale, and "
                 "the ends of a log-uniform range, must be above 0."
             )
         self._law, self._discrete = law, discrete
-        table = getattr(getattr(law, "dist", law), "xk", probe)
+        table = getattr(kind, "xk", probe)
         self._whole = discrete and bool((np.asarray(table) % 1 == 0).all())
         self.identity: Hashable = discrete, probe.tobytes()
 

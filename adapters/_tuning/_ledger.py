@@ -10,7 +10,6 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from typing import Any, TypeAlias
 
 from joblib import effective_n_jobs
@@ -131,9 +130,15 @@ class Ledger:
 
     def _call_until_done(self, group: list[Params]) -> dict[str, Any]:
         # Dask cancels fits whose data was on a worker that died. A new call resends it.
-        for _ in range(3):
-            with suppress(CancelledError):
+        for attempt in range(4):
+            try:
                 return self._call(group)
+            except CancelledError:
+                continue
+            except ValueError as error:
+                # joblib 1.4 can mix late results of the cancelled call into the next.
+                if not attempt or "inconsistent results" not in str(error):
+                    raise
         return self._call(group)
 
     def _call(self, group: list[Params]) -> dict[str, Any]:

@@ -138,8 +138,7 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
             _settings.check_names("param_distributions", self.estimator, params)
         for params in initial:
             _settings.check_names("initial_params", self.estimator, params)
-        if isinstance(self.scoring, list | tuple | set | dict):
-            _settings.choose_metric(self, self.scoring)
+        _settings.check_steering(self)
 
         with (
             self._recording(evaluate_candidates, callback_ctx) as ledger,
@@ -170,7 +169,11 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
             if isinstance(scores[0], dict):
                 metric = _settings.choose_metric(self, scores[0])
                 scores = [each[metric] for each in scores]
-            means.append(sum(map(float, scores)) / len(scores))
+            # A fold that could not be scored leaves no trace but error_score.
+            flattered = max(scores) == self.error_score
+            means.append(
+                math.nan if flattered else sum(map(float, scores)) / len(scores)
+            )
         if ledger.stop_requested:
             raise SearchOver
         return means
@@ -195,8 +198,17 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
             raise
         self._tabulate(ledger)
         ledger.report_failures()
-        means = [v for k, v in self.cv_results_.items() if k.startswith("mean_test_")]
-        if np.isnan(means).all():
+        means = {
+            key.removeprefix("mean_test_"): column
+            for key, column in self.cv_results_.items()
+            if key.startswith("mean_test_")
+        }
+        metric = (
+            "score"
+            if list(means) == ["score"]
+            else _settings.choose_metric(self, means)
+        )
+        if np.isnan(means[metric]).all():
             warnings.warn(
                 "No candidate has a score, so best_params_ is arbitrary. Check "
                 "scoring; error_score='raise' shows the cause.",

@@ -110,9 +110,35 @@ def check_names(argument: str, estimator: Any, params: Params) -> None:
         wrong = [name for name in params if name not in known]
         if wrong:
             raise ValueError(
-                f"Invalid parameter {wrong[0]!r} in {argument}: the estimator has no "
-                f"such parameter.{suggest(wrong[0], known)} See estimator.get_params()."
+                f"Invalid parameter {wrong[0]!r} in {argument}: "
+                + _why_unknown(wrong[0], params, known)
             ) from error
+
+
+def _why_unknown(name: str, params: Params, known: Collection[str]) -> str:
+    step = name.rpartition("__")[0]
+    nested = [each for each in known if each.endswith(f"__{name}")]
+    hint = f" Did you mean {nested[0]!r}?" if nested else suggest(name, known)
+    if step in params:
+        return (
+            f"the choice {show(params[step])} for {step!r} has no such parameter. If "
+            "it is meant for other choices, give each its own dict in a list."
+        )
+    return f"the estimator has no such parameter.{hint} See estimator.get_params()."
+
+
+def check_steering(searcher: Any) -> None:
+    """Refuse a choice of metric that `scoring` already shows to be wrong."""
+    if isinstance(searcher.scoring, list | tuple | set | dict):
+        choose_metric(searcher, searcher.scoring)
+    elif not callable(searcher.scoring) and searcher.steer_by not in (
+        None,
+        searcher.scoring,
+    ):
+        raise ValueError(
+            f"steer_by={show(searcher.steer_by)} chooses among several metrics, but "
+            f"scoring={show(searcher.scoring)} is one; remove steer_by."
+        )
 
 
 def choose_metric(searcher: Any, metrics: Collection[str]) -> str:

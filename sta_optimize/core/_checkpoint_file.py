@@ -7,6 +7,7 @@ import json
 import os
 import sys
 import time
+import weakref
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +20,8 @@ _TITLE = b"sta_optimize checkpoint "
 _FIRST_LINE = _TITLE + b"%d\n" % _VERSION
 # A write survives a killed process at once, and a power cut after the next sync.
 _SECONDS_BETWEEN_SYNCS = 1.0
+
+_writers: "weakref.WeakSet[Writer]" = weakref.WeakSet()
 
 
 def read_entries(path: Path, stop: int | None = None) -> Iterator[tuple[Entry, int]]:
@@ -66,8 +69,9 @@ class Writer:
             self._file.close()
             raise RuntimeError(
                 f"checkpoint={str(path)!r} is in use by another run; wait for that to "
-                "end, or name another file."
+                "end (or close() it, if it is an AskTell), or name another file."
             ) from None
+        _writers.add(self)
         self._cut_at: int | None = None
         self._synced = -_SECONDS_BETWEEN_SYNCS
 
@@ -105,6 +109,16 @@ class Writer:
                 f"({error.strerror}). The best point so far is in this error's "
                 "partial_result. Make room on the disk, and repeat the call.",
             ) from None
+
+
+def _close_all() -> None:
+    for writer in _writers:
+        writer.close()
+
+
+if sys.platform != "win32":
+    # A forked worker would share the lock, and hold it after the run has ended.
+    os.register_at_fork(after_in_child=_close_all)
 
 
 def _check_first_line(path: Path, line: bytes) -> None:

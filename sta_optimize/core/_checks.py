@@ -101,9 +101,9 @@ POSITIVE = Range(math.ulp(0), 1e300, "a finite number above 0")
 NON_NEGATIVE = Range(0, 1e300, "a finite number of at least 0")
 
 
-def check_workers(value: object) -> int:
+def check_workers(value: object, other_forms: str = "") -> int:
     """Return a number of processes in joblib's sense."""
-    wanted = "a number of processes, or -1 for all cores"
+    wanted = f"a number of processes, or -1 for all cores{other_forms}"
     allowed = Range(1, 2**20, wanted, whole=True)
     return -1 if value == -1 else int(allowed.check("workers", value))
 

@@ -54,6 +54,11 @@ class Journal:
         entries = read_entries(self.path, self._end)
         yield from (entry for entry, _ in entries if "x" in entry)
 
+    def goes_on_with(self, points: Array) -> bool:
+        """Tell whether the next record is the value at one of `points`."""
+        entry = self._next or {}
+        return "f" in entry and entry["x"] in points.tolist()
+
     def skip_to(self, points: Array) -> Iterator[tuple[Array, Values]]:
         """Yield the records before the next that is among `points`.
 

@@ -92,7 +92,7 @@ class Search:
     def evaluate(self, candidates: Array) -> Batch:
         """Evaluate one point per row, after clipping and rounding it."""
         record, limits = self.record, self.limits
-        if self._scheduled and record.nfev + len(candidates) > self._scheduled[0]:
+        if self._scheduled and self._is_due(self._scheduled[0], candidates):
             self.run_scheduled()
         before = record.best
         if self._journal:
@@ -114,7 +114,7 @@ class Search:
         if self.on_batch:
             self.on_batch()
         if record.best is not before:
-            self._judge(record.best)
+            self._judge(record.best, before)
         if time.monotonic() >= self._deadline:
             raise Stop(Ending.MAX_TIME)
         if cut:
@@ -138,6 +138,7 @@ class Search:
             self.evaluate(self.space.sample(self.rng, _PROBE_SIZE, zoom))
         if not self.best.usable:
             raise Stop(Ending.NOT_FINITE)
+        self._widen_idle_axes(self.best)
         return self.best
 
     def derivatives(self, x: Array) -> Array:
@@ -194,6 +195,15 @@ class Search:
             (_, action), self._scheduled = self._scheduled, None
             action()
 
+    def _is_due(self, nfev: float, candidates: Array) -> bool:
+        if self.nfev + len(candidates) <= nfev:
+            return False
+        if not self._journal or self.plan[0] == self.limits.maxfev:
+            return True
+        # Under a new budget, acting now would lead off the recorded path.
+        points = self.space.complete(self.space.repair(candidates))
+        return not self._journal.goes_on_with(points)
+
     def _deliver(self, rows: Sequence[int], values: Values) -> bool:
         if len(values) > 1:
             self.constraints.admit(values[1:])
@@ -210,11 +220,28 @@ class Search:
         columns = zip(*(values for _, values in self._finished), strict=True)
         return points[done[order]], [np.concatenate(each)[order] for each in columns]
 
-    def _judge(self, best: Point) -> None:
+    def _widen_idle_axes(self, start: Point) -> None:
+        """Tell a tiny start that is a variable's scale from one that only means 0."""
+        space, before = self.space, np.append(start.f, start.c)
+        tiny = np.flatnonzero(~space.boxed & (space.width < 1e-6))
+        for first in range(0, len(tiny), _PROBE_SIZE):
+            axes = tiny[first : first + _PROBE_SIZE]
+            steps = np.where(np.isinf(space.upper), space.width, -space.width)[axes]
+            candidates = start.x[None].repeat(len(axes), axis=0)
+            candidates[np.arange(len(axes)), axes] += steps
+            batch = self.evaluate(candidates)
+            changes = np.abs(np.column_stack([batch.f, batch.c]) - before)
+            space.widen(axes[(changes <= 1e-10 * np.abs(before)).all(axis=1)])
+
+    def _judge(self, best: Point, before: Point) -> None:
         """End the run if a new best point settles it."""
-        if best.violation == 0 and best.f <= self.limits.f_target:
+        if best.violation:
+            return
+        if best.f <= self.limits.f_target:
             raise Stop(Ending.UNBOUNDED if best.f == -math.inf else Ending.TARGET)
-        if self.space.has_escaped(best.x):
+        # A point that went far out in search of feasibility may be on its way back.
+        far = not before.violation and self.space.has_escaped(best.x)
+        if far and np.abs(best.x).max() >= np.abs(before.x).max():
             raise Stop(Ending.UNBOUNDED)
 
     def _has_stalled(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._types import Array, Mask
+from ._types import Array, Indices, Mask
 
 # Stands in for an infinite bound, and is small enough to be squared.
 _FAR = 1e150
@@ -48,9 +48,18 @@ class Space:
 
         anchor = self.repair(np.zeros(self.size) if x0 is None else x0[self.free])
         self.x0 = None if x0 is None else anchor
-        reach = 4 * np.where(anchor == 0, 1.0, np.abs(anchor))
-        reach[self.boxed] = np.inf
-        margin = 0.5 * self.integer
+        self._anchor = anchor
+        self._sizes = np.where(anchor == 0, 1.0, np.abs(anchor))
+        self._make_box()
+
+    def widen(self, axes: Indices) -> None:
+        """Give open variables the range that they would have had from a start of 0."""
+        self._sizes[axes] = 1.0
+        self._make_box()
+
+    def _make_box(self) -> None:
+        anchor, margin = self._anchor, 0.5 * self.integer
+        reach = np.where(self.boxed, np.inf, 4 * self._sizes)
         self.low = np.maximum(self._floor, anchor - reach) - margin
         self.high = np.minimum(self._ceiling, anchor + reach) + margin
         self.width: Array = self.high - self.low

@@ -1,10 +1,8 @@
 """Dispatchers that spread a batch over processes, threads or a cluster."""
 
-import os
-import traceback
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, takewhile
 from typing import Any, TypeAlias
@@ -12,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._dispatch import Deliver, Dispatch, in_process
+from ._failure import Failure
 from ._problem import Problem, Values
 from ._types import Array
 
@@ -32,28 +31,14 @@ def dispatcher(
             yield pool.dispatch
 
 
-@dataclass(frozen=True)
-class _Failure:
-    """An error sent back as a value, so that the other tasks' results survive it."""
-
-    error: Exception
-    trace: str
-    process: int
-
-    def raised(self) -> Exception:
-        if self.process != os.getpid():
-            self.error.add_note(f"Raised on a worker:\n{self.trace}")
-        return self.error
-
-
-def _attempt(problem: Problem, points: Array) -> Values | _Failure:
+def _attempt(problem: Problem, points: Array) -> Values | Failure:
     """Evaluate the objective and the constraints at one point, or at some rows."""
     try:
         if problem.vectorized:
             return problem.at_columns(np.atleast_2d(points))
         return problem.at_point(points.reshape(-1))
     except Exception as error:
-        return _Failure(error, traceback.format_exc(), os.getpid())
+        return Failure.of(error)
 
 
 def _attempt_rows(problem: Problem, rows: range, points: Array) -> tuple[range, Any]:
@@ -65,11 +50,11 @@ class _Collector:
 
     def __init__(self, deliver: Deliver) -> None:
         self._deliver = deliver
-        self._failures: dict[int, _Failure] = {}
+        self._failures: dict[int, Failure] = {}
         self.wants_more = True
 
-    def take(self, rows: Sequence[int], result: Values | _Failure) -> None:
-        if isinstance(result, _Failure):
+    def take(self, rows: Sequence[int], result: Values | Failure) -> None:
+        if isinstance(result, Failure):
             self._failures[rows[0]], self.wants_more = result, False
         elif not self._deliver(rows, result):
             self.wants_more = False
@@ -85,7 +70,7 @@ def _through_map(
     collector, count = _Collector(deliver), 0
     results = workers(partial(_attempt, problem), list(points.copy()))
     for count, result in enumerate(results, 1):
-        if count > len(points) or not isinstance(result, list | _Failure):
+        if count > len(points) or not isinstance(result, list | Failure):
             count = -1
             break
         collector.take((count - 1,), result)
@@ -137,6 +122,13 @@ class _Pool:
             (partial(_attempt_rows, problem, range(a, b), points[a:b]), (), {})
             for a, b in takewhile(lambda _: collector.wants_more, pairwise(edges))
         )
-        for rows, result in self._parallel(tasks):
-            collector.take(rows, result)
+        try:
+            for rows, result in self._parallel(tasks):
+                collector.take(rows, result)
+        except pickle.PicklingError as error:
+            raise pickle.PicklingError(
+                f"workers={self._size} cannot send fun, args or a constraint to other "
+                "processes. Open files, locks and connections inside the function, or "
+                "use threads: workers=ThreadPoolExecutor().map."
+            ) from error
         collector.finish()

@@ -90,9 +90,24 @@ class Links:
                     "perfect fit may misplace them. Measure more distances for them.",
                     stacklevel=3,
                 )
+        used = self._anchors[
+            np.unique(self._ends[self._ends >= self.sensors]) - self.sensors
+        ]
+        if len(used) and np.linalg.matrix_rank(used - used[0]) < needed - 1:
+            flat = "line" if needed == 3 else "plane"
+            warnings.warn(
+                f"Sensors all have their anchors on one {flat}, so a mirror image "
+                "fits as well. Measure distances to an anchor off it.",
+                stacklevel=3,
+            )
 
     def _residuals(self, x: Array) -> tuple[Array, Array]:
         """Return arrays of (link, coordinate, point) and of (link, point)."""
+        if len(x) != (size := self.sensors * self._anchors.shape[1]):
+            raise ValueError(
+                f"x has shape {x.shape}; pass the {size} coordinates of this network's "
+                "sensors as a flat array, or as columns."
+            )
         vectors = self._moving @ x.reshape(self.sensors, -1)
         vectors = vectors.reshape(*self._offsets.shape, -1) + self._offsets[:, :, None]
         squares = (vectors * vectors).sum(axis=1)

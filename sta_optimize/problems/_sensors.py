@@ -55,13 +55,13 @@ class SensorNetwork(Problem):
         ndarray
             A row for each sensor.
         """
-        values = as_floats("x", x)
-        if values.size != len(self.x0):
+        values, dimension = as_floats("x", x), self.anchors.shape[1]
+        if values.size != len(self.x0) or values.shape[1:] not in ((), (dimension,)):
             raise ValueError(
-                f"x has {values.size} values; pass the {len(self.x0)} coordinates of "
-                "this network's sensors."
+                f"x has shape {values.shape}; pass the {len(self.x0)} coordinates of "
+                "this network's sensors, flat or with a row for each sensor."
             )
-        return values.reshape(-1, self.anchors.shape[1])
+        return values.reshape(-1, dimension)
 
     def position_error(self, x: ArrayLike) -> float:
         """Measure an estimate against the true positions.
@@ -101,7 +101,12 @@ class SensorNetwork(Problem):
             The axes.
         """
         estimate = self.positions(x)
-        ax = ax or new_axes("3d" if estimate.shape[1] == 3 else None)
+        projection = "3d" if estimate.shape[1] == 3 else None
+        ax = ax or new_axes(projection)
+        if projection and ax.name != projection:
+            raise ValueError(
+                "ax is flat, but the network is 3-D; make it with projection='3d'."
+            )
         if self.truth is not None:
             gaps = np.full_like(estimate, np.nan)
             errors = np.stack([self.truth, estimate, gaps], axis=1)
@@ -174,7 +179,9 @@ def sensor_network(
             f"of the anchors' {dimension} coordinates."
         )
     box = np.tile(box, (links.sensors, 1))
-    exact = true is not None and links.misfit(true.ravel()) < 1e-24 * np.ptp(box) ** 4
+    width = np.ptp(box, axis=1).max()
+    rounding = (1e-12 * width * max(width, 1e-2 * np.abs(box).max())) ** 2
+    exact = true is not None and links.misfit(true.ravel()) < rounding
     return SensorNetwork(
         name=f"{links.sensors} sensors in {dimension}-D",
         fun=links.misfit,

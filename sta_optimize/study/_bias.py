@@ -1,5 +1,7 @@
 """Find out whether a method's success depends on where the optimum lies."""
 
+import math
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -61,6 +63,13 @@ def centre_bias(
             plain, shifted = (float(np.median(list(s.values()))) for s in samples)
             p_values.append(two_sample("rank-sum", *samples)[0])
             rows.append((name, method, plain, shifted, shifted / plain))
+    runs = len(study.select(study.methods[0], study.problems[0]))
+    if 2 * len(rows) / math.comb(2 * runs, runs) >= 0.05:
+        warnings.warn(
+            f"With {runs} seeds no difference can be significant, so nothing will "
+            "count as biased; raise seeds.",
+            stacklevel=2,
+        )
     columns = (
         "problem",
         "method",

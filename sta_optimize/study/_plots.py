@@ -1,6 +1,7 @@
 """Convergence curves."""
 
 import math
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._plotting import LITERAL, add_legend, new_axes, printable, pyplot
 from ..core._checks import check_choice, show
 from ..core._types import Array
-from ._study import Study
+from ._study import Study, check_not_empty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,8 @@ def plot_convergence(
     ----------
     source : Study, OptimizeResult or fitted searcher
         A study gives a panel for each problem, with each method's median and
-        the band between its quartiles.
+        the band between its quartiles. An error of 0 is drawn a decade below
+        the least other one.
     problem : str, optional
         Draw only this problem of a study.
     ax : matplotlib.axes.Axes, optional
@@ -51,6 +53,7 @@ def plot_convergence(
 
 
 def _draw_study(study: Study, problem: str | None, ax: "Axes | None") -> "Axes":
+    check_not_empty(study)
     names = study.problems
     if problem is not None:
         names = [check_choice("problem", problem, names)]
@@ -59,7 +62,10 @@ def _draw_study(study: Study, problem: str | None, ax: "Axes | None") -> "Axes":
     panels = [ax] if ax is not None else _grid(len(names))
     for name, panel in zip(names, panels, strict=True):
         lines = _draw_problem(study, name, panel)
-    add_legend(panels[0], lines, study.methods)
+    failed = Counter(t.method for t in study.trials if t.failure and t.problem in names)
+    labels = [f"{m} ({failed[m]} failed)" if failed[m] else m for m in study.methods]
+    # Many names would hide the curves, so they go beside a figure of our own.
+    add_legend(panels[0], lines, labels, outside=ax is None and len(labels) > 5)
     return panels[0]
 
 
@@ -82,9 +88,10 @@ def _draw_problem(study: Study, name: str, ax: "Axes") -> list[Any]:
             curves or [counts * np.inf], [0.25, 0.5, 0.75], axis=0, method="nearest"
         )
         bands.append(quartiles - (optimum or 0))
-    lines = []
+    lines: list[Any] = []
     for low, median, high in _scale(ax, np.array(bands), floor=optimum is not None):
-        lines += ax.plot(counts, median, drawstyle="steps-post")
+        style = ("-", "--", ":", "-.")[len(lines) // 10 % 4]  # There are ten colours.
+        lines += ax.plot(counts, median, linestyle=style, drawstyle="steps-post")
         colour = lines[-1].get_color()
         ax.fill_between(counts, low, high, step="post", color=colour, alpha=0.2, lw=0)
     ax.set_title(printable(name), **LITERAL)
@@ -127,14 +134,14 @@ def _best_at(history: Array, counts: Array) -> Array:
 def _scale(ax: "Axes", values: Array, floor: bool) -> Array:
     """Choose the vertical scale, and return the values as they are to be drawn.
 
-    With `floor`, zero is the goal, and is drawn 20 decades below the largest value.
+    With `floor`, zero is the goal, and is drawn a decade below all other values.
     """
     values = np.where(np.isfinite(values), values, np.nan)
     positive = values[values > 0]
     if not len(positive) or (not floor and (values <= 0).any()):
         return values
     if floor:
-        values = np.maximum(values, positive.max() * 1e-20)
+        values = np.where(values <= 0, max(positive.min() / 10, math.ulp(0)), values)
     if np.nanmax(values) > 30 * np.nanmin(values):
         ax.set_yscale("log")
     return values

@@ -1,5 +1,8 @@
 """Run every method on every problem with every seed."""
 
+import dataclasses
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
@@ -7,10 +10,11 @@ from typing import Any, TypeAlias
 
 from joblib import Parallel, delayed
 
+from ..adapters._variables import read_space
 from ..core._checks import NON_NEGATIVE, at_least, check_workers, show
 from ..core._progress import progress_bar
 from ..problems import Problem, function
-from ._solvers import Solver, read_solver
+from ._solvers import Rules, Solver, read_solver
 from ._study import Study
 from ._trial import Job, Trial
 
@@ -25,6 +29,7 @@ def run(
     maxfev: int,
     seeds: int | Iterable[int] = 30,
     target: float = 1e-8,
+    catol: float = 1e-8,
     workers: int = 1,
     progress: bool = True,
 ) -> Study:
@@ -47,7 +52,10 @@ def run(
     seeds : int or list of int, default 30
         How many runs, or their seeds.
     target : float, default 1e-8
-        A run succeeds when it comes this near the optimum.
+        A run succeeds when it comes this near the optimum. In comparisons, all
+        such runs are equal.
+    catol : float, default 1e-8
+        The constraint violation that counts as feasible, for all methods.
     workers : int, default 1
         Processes to run at once, through joblib; -1 uses all cores.
     progress : bool, default True
@@ -61,12 +69,14 @@ def run(
     """
     solvers = _by_name("methods", methods, read_solver)
     cases = read_problems(problems)
-    maxfev = at_least(1).check("maxfev", maxfev)
+    rules = Rules(
+        at_least(1).check("maxfev", maxfev), NON_NEGATIVE.check("catol", catol)
+    )
     target = NON_NEGATIVE.check("target", target)
     workers = check_workers(workers)
     seeds = _read_seeds(seeds)
     jobs = [
-        Job((method, name, seed), solver, problem, maxfev, target)
+        Job((method, name, seed), solver, problem, rules, target)
         for name, problem in cases.items()
         for method, solver in solvers.items()
         for seed in seeds
@@ -75,7 +85,8 @@ def run(
     done: dict[tuple[str, str, int], Trial] = {}
 
     def study() -> Study:
-        return Study([done[job.names] for job in jobs if job.names in done], optima)
+        trials = [done[job.names] for job in jobs if job.names in done]
+        return Study(trials, optima, target=target)
 
     try:
         with progress_bar(len(jobs), "runs", progress) as bar:
@@ -85,6 +96,7 @@ def run(
     except BaseException as error:
         vars(error)["partial_result"] = study()
         raise
+    _warn_of_idle_runs(done.values())
     return study()
 
 
@@ -93,13 +105,15 @@ def read_problems(problems: Problems) -> dict[str, Problem]:
 
     def read(problem: object) -> Problem:
         if isinstance(problem, str):
-            return function(problem)
+            problem = function(problem)
         if not isinstance(problem, Problem):
             raise TypeError(
                 f"problems has {show(problem)}; pass the name of a test function, or "
                 "wrap yours as problems.Problem(name, fun, x0, bounds)."
             )
-        return problem
+        space = read_space(problem.x0, problem.bounds, problem.integrality)
+        low, high = (space.complete(end).tolist() for end in (space.lower, space.upper))
+        return dataclasses.replace(problem, bounds=list(zip(low, high, strict=True)))
 
     return _by_name("problems", problems, read)
 
@@ -131,6 +145,17 @@ def _read_seeds(seeds: int | Iterable[int]) -> list[int]:
     if not checked or len(set(checked)) < len(checked):
         raise ValueError(f"seeds={show(checked)} is not valid; pass distinct integers.")
     return checked
+
+
+def _warn_of_idle_runs(trials: Iterable[Trial]) -> None:
+    """A run that fails before its first evaluation was most likely set up wrongly."""
+    idle = Counter((t.method, t.failure) for t in trials if t.failure and not t.nfev)
+    for (method, failure), _ in idle.most_common(1):
+        warnings.warn(
+            f"{idle.total()} runs failed with no evaluation on record, as {method!r} "
+            f"did with {failure!r}. See runs() for the others.",
+            stacklevel=3,
+        )
 
 
 def _run_all(jobs: list[Job], workers: int) -> Iterator[Trial]:

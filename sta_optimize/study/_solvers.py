@@ -21,7 +21,24 @@ from ..problems import Problem
 
 Solver: TypeAlias = str | Callable[..., Any]
 
-_CATOL = 1e-8
+_SET_BY_STUDY = {
+    "x0",
+    "bounds",
+    "constraints",
+    "maxfev",
+    "maxfun",
+    "rng",
+    "seed",
+    "catol",
+}
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What is the same for every run: the budget, and what counts as feasible."""
+
+    maxfev: int
+    catol: float
 
 
 @dataclass
@@ -39,6 +56,11 @@ class _BudgetSpent(BaseException):
 
 def read_solver(method: object) -> Solver:
     """Return a callable, or the name of a method of ``minimize``."""
+    if _is_ours(method) and (taken := _SET_BY_STUDY & _keywords(method).keys()):
+        raise ValueError(
+            f"methods has {show(method)}, but the study decides {sorted(taken)} for "
+            "all alike; use the arguments of run, or the fields of the problem."
+        )
     if callable(method):
         return method
     if isinstance(method, str):
@@ -57,16 +79,17 @@ def solve(
     solver: Solver,
     problem: Problem,
     x0: Array,
-    maxfev: int,
+    rules: Rules,
     seed: int,
     outcome: Outcome,
 ) -> None:
     """Run `solver`, and fill in `outcome` even if it raises."""
-    if callable(solver) and getattr(solver, "func", solver) in METHODS.values():
-        _solve_with_ours(solver, problem, x0, maxfev, seed, outcome)
+    if callable(solver) and _is_ours(solver):
+        _solve_with_ours(solver, problem, x0, rules, seed, outcome)
         return
-    fun = _Watched(problem, maxfev, outcome)
-    arguments: dict[str, Any] = {"bounds": problem.bounds}
+    fun, maxfev = _Watched(problem, rules, outcome), rules.maxfev
+    bounded = np.isfinite(problem.bounds).any()
+    arguments: dict[str, Any] = {"bounds": problem.bounds if bounded else None}
     if problem.constraints:
         arguments["constraints"] = problem.constraints
     offers: dict[str, Any] = {
@@ -92,7 +115,7 @@ def _solve_with_ours(
     method: Callable[..., Any],
     problem: Problem,
     x0: Array,
-    maxfev: int,
+    rules: Rules,
     seed: int,
     outcome: Outcome,
 ) -> None:
@@ -105,13 +128,10 @@ def _solve_with_ours(
             bounds=problem.bounds,
             constraints=problem.constraints,
             integrality=problem.integrality,
-            maxfev=maxfev,
+            maxfev=rules.maxfev,
+            catol=rules.catol,
             rng=seed,
-            **{
-                "tol": 0,
-                "vectorized": problem.vectorized,
-                **getattr(method, "keywords", {}),
-            },
+            **{"tol": 0, "vectorized": problem.vectorized, **_keywords(method)},
         )
     except Exception as error:
         result = getattr(error, "partial_result", None)
@@ -122,17 +142,28 @@ def _solve_with_ours(
             outcome.x = result.x if len(result.history) else None
 
 
+def _is_ours(method: object) -> bool:
+    return getattr(method, "func", method) in METHODS.values()
+
+
+def _keywords(method: object) -> dict[str, Any]:
+    """Return the options that `functools.partial` has set."""
+    return getattr(method, "keywords", {})
+
+
 def _accepted(solver: Callable[..., Any], offers: dict[str, Any]) -> dict[str, Any]:
     """Return the offers that `solver` takes, and that its user has not set."""
     parameters = inspect.signature(solver).parameters
-    if "rng" not in parameters and "seed" in parameters:
+    if "seed" in _keywords(solver) or (
+        "rng" not in parameters and "seed" in parameters
+    ):
         offers["seed"] = offers.pop("rng")
     takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     return {
         name: value
         for name, value in offers.items()
         if (name in parameters or (takes_all and name in ("maxfev", "rng")))
-        and name not in getattr(solver, "keywords", {})
+        and name not in _keywords(solver)
         and value is not None
     }
 
@@ -152,12 +183,12 @@ def _unlimited(name: str) -> dict[str, int]:
 class _Watched:
     """The objective, counted. Only points that meet every condition can be the best."""
 
-    def __init__(self, problem: Problem, maxfev: int, outcome: Outcome) -> None:
-        self._problem, self._maxfev, self._outcome = problem, maxfev, outcome
+    def __init__(self, problem: Problem, rules: Rules, outcome: Outcome) -> None:
+        self._problem, self._maxfev, self._outcome = problem, rules.maxfev, outcome
         self._low, self._high = np.array(problem.bounds, dtype=float).T
         constraints = read_constraints(problem.constraints, len(self._low), False)
         self._functions = Functions(lambda x: 0.0, constraints)
-        self._limits = ConstraintSet(constraints, _CATOL)
+        self._limits = ConstraintSet(constraints, rules.catol)
 
     def __call__(self, x: Array) -> float:
         outcome, x = self._outcome, np.array(x, dtype=float)

@@ -1,6 +1,7 @@
 """The runs of a study, and the tables that papers make of them."""
 
 import math
+import statistics
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Literal
@@ -20,7 +21,8 @@ _ALPHA = Range(0, 1, "a significance level from 0 to 1")
 class Study:
     """What `run` returns.
 
-    In comparisons, a failed run counts as worse than any other.
+    In comparisons, a failed run counts as worse than any other, and runs within
+    `target` of the optimum are equal.
 
     Parameters
     ----------
@@ -28,6 +30,8 @@ class Study:
         The runs.
     optima : dict
         Each problem's optimum, or None where it is unknown.
+    target : float, default 0
+        The error up to which a problem counts as solved.
 
     Attributes
     ----------
@@ -35,15 +39,20 @@ class Study:
         The runs.
     methods, problems : list of str
         Their names, in order.
-    optima : dict
+    optima, target
         As given.
     """
 
     def __init__(
-        self, trials: Iterable[Trial], optima: Mapping[str, float | None]
+        self,
+        trials: Iterable[Trial],
+        optima: Mapping[str, float | None],
+        *,
+        target: float = 0.0,
     ) -> None:
         self.trials = list(trials)
         self.optima = dict(optima)
+        self.target = target
         self.methods = list(dict.fromkeys(trial.method for trial in self.trials))
         self.problems = list(dict.fromkeys(trial.problem for trial in self.trials))
 
@@ -125,6 +134,7 @@ class Study:
             ``p_value``, ``p_corrected``, and the ``outcome`` for the reference:
             "win", "tie" or "loss".
         """
+        check_not_empty(self)
         reference = self.methods[0] if reference is None else reference
         check_choice("reference", reference, self.methods)
         check_choice("test", test, TESTS)
@@ -200,13 +210,22 @@ class Study:
         )
 
     def _values(self, method: str, problem: str) -> dict[int, float]:
-        trials = self.select(method, problem)
-        return {t.seed: math.inf if t.failure else t.fun for t in trials}
+        trials, optimum = self.select(method, problem), self.optima.get(problem)
+        solved = -math.inf if optimum is None else optimum + self.target
+        return {t.seed: math.inf if t.failure else max(t.fun, solved) for t in trials}
 
     def _means(self) -> Array:
+        check_not_empty(self)
+
         def mean(values: dict[int, float]) -> float:
-            return sum(values.values()) / len(values) if values else math.inf
+            return statistics.mean(values.values()) if values else math.inf
 
         return np.array(
             [[mean(self._values(m, p)) for m in self.methods] for p in self.problems]
         )
+
+
+def check_not_empty(study: Study) -> None:
+    """Refuse a study that was interrupted before its first run had finished."""
+    if not study.trials:
+        raise ValueError("The study has no finished runs; run it again for longer.")

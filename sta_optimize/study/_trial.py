@@ -3,6 +3,7 @@
 import copy
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ..core._problem import as_number
 from ..core._types import EPS, Array
 from ..problems import Problem
-from ._solvers import Outcome, Solver, solve
+from ._solvers import Outcome, Rules, Solver, solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class Trial:
     evaluations_to_target : float
         The count at which the target was reached, or NaN.
     gradient_norm : float
-        The length of the objective's gradient at `x`.
+        The length of the objective's gradient at `x`, or NaN if it is noisy or
+        fails there. Without a ``jac`` this takes 2n + 2 calls beyond the budget.
     seconds : float
         The time that it took.
     failure : str or None
@@ -61,30 +63,27 @@ class Job:
     names: tuple[str, str, int]
     solver: Solver
     problem: Problem
-    maxfev: int
+    rules: Rules
     target: float
 
     def run(self) -> Trial:
         """Make the run. An error in it is recorded, and not raised."""
-        started, outcome, failure, slope = (
-            time.perf_counter(),
-            Outcome(),
-            None,
-            math.nan,
-        )
+        problem, outcome, failure = self._own_problem(), Outcome(), None
+        started = time.perf_counter()
         try:
-            problem = self._own_problem()
             # Every method gets the same start, from a stream that it does not get.
             for_start, for_solver = np.random.SeedSequence(self.names[2]).spawn(2)
             x0 = _start(problem, np.random.default_rng(for_start))
             seed = int(for_solver.generate_state(1)[0])
-            solve(self.solver, problem, x0, self.maxfev, seed, outcome)
+            solve(self.solver, problem, x0, self.rules, seed, outcome)
             if outcome.x is None:
                 failure = "found no feasible point with a finite value"
-            else:
-                slope = _gradient_norm(problem, outcome.x)
         except (Exception, SystemExit) as error:
             failure = f"{type(error).__name__}: {error}"
+        seconds, slope = time.perf_counter() - started, math.nan
+        if outcome.x is not None and not failure:
+            with suppress(Exception):  # A diagnostic must not cost a finished run.
+                slope = _gradient_norm(problem, outcome.x)
 
         history = np.array(outcome.history, dtype=float).reshape(-1, 2)
         optimum = self.problem.optimum
@@ -97,7 +96,7 @@ class Job:
             nfev=outcome.nfev,
             evaluations_to_target=float(reached[0, 0]) if len(reached) else math.nan,
             gradient_norm=slope,
-            seconds=time.perf_counter() - started,
+            seconds=seconds,
             failure=failure,
             x=outcome.x,
             history=history,
@@ -107,19 +106,20 @@ class Job:
         """Return a copy, so that noise does not depend on the order of the runs."""
         try:
             return copy.deepcopy(self.problem)
-        except TypeError:  # It holds a lock, a file or the like.
+        except Exception:  # It holds a lock, a file or the like.
             return self.problem
 
 
 def _box(problem: Problem) -> Array:
-    """Return the lower and the upper bounds as two rows; NaN stands for None."""
+    """Return the lower and the upper bounds as two rows."""
     return np.array(problem.bounds, dtype=float).T
 
 
 def _start(problem: Problem, rng: np.random.Generator) -> Array:
     low, high = _box(problem)
-    drawn = low + rng.random(len(low)) * np.where(np.isfinite(low), high - low, 0)
-    x0 = np.where(np.isfinite(high - low), drawn, problem.x0)
+    boxed = np.isfinite(high - low)
+    drawn = low + rng.random(len(low)) * np.where(boxed, high - low, 0)
+    x0 = np.where(boxed, drawn, np.clip(problem.x0, low, high))
     return (
         x0
         if problem.integrality is None
@@ -129,8 +129,10 @@ def _start(problem: Problem, rng: np.random.Generator) -> Array:
 
 def _gradient_norm(problem: Problem, x: Array) -> float:
     """Use the problem's gradient, or differences inside the bounds; skip integers."""
-    if problem.jac is not None:
+    if callable(problem.jac):
         return float(np.linalg.norm(problem.jac(x.copy())))
+    if as_number(problem.fun(x.copy())) != as_number(problem.fun(x.copy())):
+        return math.nan
     low, high = _box(problem)
     steps = EPS ** (1 / 3) * np.fmin(np.maximum(np.abs(x), 1), high - low)
     if problem.integrality is not None:

@@ -35,11 +35,17 @@ def random_descents(search: Search, least_size: int) -> Iterator[Point]:
 def hops(search: Search, settled: Point) -> Iterator[None]:
     """Redraw some coordinates of the best point, and descend from there."""
     space, rng = search.space, search.rng
+    inspected = None
     while True:
         if has_gained(settled, search.best, 1e-6):
             # Another stage has found this point, and may be slow to finish it.
             settle(search, search.best)
             settled = search.best
+            yield
+        if inspected is None or has_gained(inspected, search.best, 1e-3):
+            # A valley can be far narrower than the variables' ranges suggest.
+            inspected = search.best
+            finish(search, inspected, 50 * (space.size + 1), zoom=1e-5)
             yield
         redrawn = rng.permutation(space.size) < max(space.size / 2, 1) ** rng.random()
         start = np.where(redrawn, space.sample(rng, 1), search.best.x)

@@ -5,6 +5,7 @@ from ...core._search import Search
 from .._algorithm import algorithm
 from ._axesion import axes_add_up, axis_scans, solve_by_axes
 from ._descent import hops, random_descents, settle
+from ._integers import is_countable, try_every_point
 from ._portfolio import Portfolio, Stage, holds_its_own
 from ._rotation import narrow_rotations, wide_rotations
 
@@ -16,7 +17,7 @@ def auto(search: Search, *, batch_size: Count = 1) -> None:
     It descends from `x0`, then shares its evaluations among sampling
     ellipsoids that learn the problem's shape, descents from other points, and
     scans of the axes. It stops when these have gained less than `tol`
-    (relative) for a long time.
+    (relative) for a long time, or has tried all of a small integer space.
 
     Parameters
     ----------
@@ -40,11 +41,14 @@ def auto(search: Search, *, batch_size: Count = 1) -> None:
     Hansen (2016), "The CMA Evolution Strategy: A Tutorial".
     """
     search.start()
-    if axes_add_up(search):
+    countable = is_countable(search.space)
+    if countable:
+        try_every_point(search, batch_size)
+    elif axes_add_up(search):
         solve_by_axes(search, batch_size)
     else:
         settle(search, search.best)
-    search.end_iteration(converged=False)
+    search.end_iteration(converged=countable)
 
     wide = Stage(wide_rotations(search, batch_size))
     narrow = Stage(narrow_rotations(search, batch_size))

@@ -24,7 +24,8 @@ class Portfolio:
     def __init__(self, search: Search, batch_size: int) -> None:
         self._search, self._batch_size = search, batch_size
         history = search.record.history
-        self._first_value = abs(history[0][1]) if history else 0.0
+        # A huge first value, such as a penalty, says nothing of the scale.
+        self._first_value = min(abs(history[0][1]), 1e6) if history else 0.0
         self._anchor, self._last_gain = search.best, search.nfev
         self._restarts = self._confirmations = 0
 

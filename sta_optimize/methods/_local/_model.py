@@ -33,6 +33,8 @@ class LocalModel:
         The variables that may move.
     central : bool
         Whether differences are central, which costs twice as much.
+    zoom : float
+        A factor on the variables' natural lengths.
     should_halt : callable
         Asked at each new iterate, before its gradient is paid for.
 
@@ -52,13 +54,14 @@ class LocalModel:
         start: Point,
         axes: Indices,
         central: bool,
+        zoom: float,
         should_halt: Callable[[Point], bool],
     ) -> None:
         space = search.space
         self._search, self._start, self._axes = search, start, axes
         self._should_halt = should_halt
         self._relaxed = bool(space.integer[axes].any())
-        self._scale = space.scale(start.x)[axes]
+        self._scale = zoom * space.scale(start.x)[axes]
         self._derivatives = Derivatives(search, axes, self._scale, central)
         self._slopes, self._slopes_at = self._derivatives.at(start), start
         curvature = self._derivatives.curvature

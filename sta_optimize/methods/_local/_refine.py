@@ -25,6 +25,7 @@ def descend(
     central: bool = False,
     racing: bool = False,
     relaxed: bool = False,
+    zoom: float = 1.0,
 ) -> Point:
     """Run one local solver until it stalls, and return the best point found.
 
@@ -42,6 +43,8 @@ def descend(
         Give up when too slow to catch up with the run's best point.
     relaxed : bool
         Move the integers too, and return the solver's last point, rounded.
+    zoom : float
+        A factor on the variables' natural lengths, and so on the differences.
     """
     axes = np.flatnonzero(relaxed | ~search.space.integer)
     if not len(axes) or not start.usable or budget <= 0:
@@ -59,7 +62,7 @@ def descend(
         too_slow = max(recent) - min(recent) < max(haste * (point.f - lead), rounding)
         return search.nfev >= until or (len(recent) == 3 and too_slow)
 
-    model = LocalModel(search, start, axes, central, should_halt)
+    model = LocalModel(search, start, axes, central, zoom, should_halt)
     with suppress(Halt):
         y = solve(model)
         if relaxed:
@@ -68,11 +71,14 @@ def descend(
     return model.best
 
 
-def finish(search: Search, start: Point, budget: float = math.inf) -> Point:
+def finish(
+    search: Search, start: Point, budget: float = math.inf, zoom: float = 1.0
+) -> Point:
     """Descend with central differences, afresh for as long as that gains."""
     until, best = search.nfev + budget, start
     for _ in range(5):
-        before, best = best, descend(search, best, until - search.nfev, central=True)
+        before = best
+        best = descend(search, best, until - search.nfev, central=True, zoom=zoom)
         if not has_gained(before, best, 1e-9):
             break
     return best

@@ -116,7 +116,7 @@ def _warp(losses: Array) -> Array:
     failure = finite.max() + (np.ptp(finite) or 1) / 2
     regret = np.clip(losses, finite.min(), failure) - finite.min()
     typical = np.median(regret[regret > 0]) if regret.any() else 1
-    y = np.log1p(regret / typical)
+    y = np.log1p(np.minimum(regret, 1e100 * float(typical)) / typical)
     # The points so far were chosen for their promise, so expect worse elsewhere.
     warped: Array = (y - y.mean()) / (y.std() or 1) - 0.4
     return warped
