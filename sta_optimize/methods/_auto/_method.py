@@ -8,6 +8,7 @@ from ._descent import hops, random_descents, settle
 from ._integers import is_countable, try_every_point
 from ._portfolio import Portfolio, Stage, holds_its_own
 from ._rotation import narrow_rotations, wide_rotations
+from ._smoothness import in_wide_basin
 
 
 @algorithm(stops=True, evaluations_per_variable=100_000)
@@ -58,8 +59,11 @@ def auto(search: Search, *, batch_size: Count = 1) -> None:
     portfolio = Portfolio(search, batch_size)
     # A descent is cheap with a gradient, and the best way to follow constraints.
     head_start = 0 if search.has_gradient or search.constraints else 8
+    few_basins = head_start and in_wide_basin(search)
     while True:
-        if search.nit <= head_start and not wide.outcomes:
+        if few_basins and search.nit == 1:
+            shares = {descents: 1.0}
+        elif search.nit <= head_start and not wide.outcomes:
             shares = {wide: 1.0}
         elif holds_its_own(descents, wide):
             shares = {wide: 0.27, narrow: 0.1, descents: 0.5, hopping: 0.1, scans: 0.03}

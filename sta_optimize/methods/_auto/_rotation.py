@@ -12,6 +12,7 @@ from ...core._types import Array, Indices
 from ._descent import settle
 from ._ellipsoid import Ellipsoid
 from ._multipliers import Multipliers
+from ._smoothness import is_smooth
 from ._watch import Watch
 
 # Radii are standard deviations, as shares of the variables' ranges.
@@ -140,12 +141,9 @@ class _Rotation:
         return batch, order
 
     def _is_smooth(self, ellipsoid: Ellipsoid) -> bool:
-        """Test whether the objective is near a parabola along three random lines."""
-        lines = ellipsoid.sample(self._search.rng)[:3, None] - ellipsoid.mean
-        steps = ellipsoid.mean + lines * np.linspace(-0.7, 0.7, 5)[:, None]
-        f = self._evaluate(steps.reshape(15, -1)).f.reshape(3, 5)
-        fourth, second = f @ [1, -4, 6, -4, 1], f @ [1, 0, -2, 0, 1]
-        return bool(np.abs(fourth).sum() < 0.2 * second.sum())
+        offsets = ellipsoid.sample(self._search.rng)[:3] - ellipsoid.mean
+        centre = self._origin + ellipsoid.mean * self._extent
+        return is_smooth(self._search, centre, offsets * self._extent)
 
     def _evaluate(self, steps: Array) -> Batch:
         return self._search.evaluate(self._origin + steps * self._extent)

@@ -1,0 +1,24 @@
+"""Tell a smooth bowl from a rippled or stepped one."""
+
+import numpy as np
+
+from ...core._search import Search
+from ...core._types import Array
+
+# A basin is wide if it is still smooth at this share of the variables' ranges.
+_WIDE = 0.02
+
+
+def is_smooth(search: Search, centre: Array, offsets: Array) -> bool:
+    """Test whether the objective is near a parabola along each row of `offsets`."""
+    points = centre + offsets[:, None] * np.linspace(-0.7, 0.7, 5)[:, None]
+    f = search.evaluate(points.reshape(-1, len(centre))).f.reshape(-1, 5)
+    fourth, second = f @ [1, -4, 6, -4, 1], f @ [1, 0, -2, 0, 1]
+    return bool(np.abs(fourth).sum() < 0.2 * second.sum())
+
+
+def in_wide_basin(search: Search) -> bool:
+    """Test whether the best point lies in a basin of which few would fit the space."""
+    x = search.best.x
+    offsets = _WIDE * search.space.scale(x) * search.rng.standard_normal((3, len(x)))
+    return is_smooth(search, x, offsets)
