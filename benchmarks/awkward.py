@@ -1,4 +1,4 @@
-"""Constrained problems that are awkward on purpose, with optima known by design."""
+"""Constrained problems that are awkward on purpose, with known optima."""
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -54,6 +54,23 @@ def _knapsack():
     return _problem("integer equality", fun, constraint, optimum, np.ones(5, bool))
 
 
+def _keane():
+    """Keane's bump, whose optimum is the best known. It plunges when infeasible."""
+
+    def fun(x):
+        c = np.cos(x) ** 2
+        with np.errstate(divide="ignore"):
+            size = np.sqrt(np.arange(1, 11) @ x**2)
+            return 1 - abs((c * c).sum(axis=0) - 2 * c.prod(axis=0)) / size
+
+    def limits(x):
+        return np.array([0.75 - x.prod(axis=0), x.sum(axis=0) - 75])
+
+    constraint = NonlinearConstraint(limits, -np.inf, 0)
+    start, box = np.full(10, 5.0), [(0, 10)] * 10
+    return Problem("Keane's bump", fun, start, box, (constraint,), None, 0.252689638)
+
+
 def awkward_problems():
     def at_most_zero(fun):
         return NonlinearConstraint(fun, -np.inf, 0)
@@ -87,4 +104,5 @@ def awkward_problems():
             0.5,
         ),
         _knapsack(),
+        _keane(),
     ]
