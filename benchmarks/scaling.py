@@ -67,13 +67,13 @@ def variables():
 def memory():
     """The peak resident memory along ten million evaluations."""
     problem = problems.function("rastrigin", 30).shifted(0).rotated(0)
+    peaks = {}
+
+    def note(intermediate_result):
+        kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        peaks[intermediate_result.nfev // 10**6] = kilobytes / 1024
+
     for method in (esta, auto):
-        peaks = {}
-
-        def note(intermediate_result, peaks=peaks):
-            kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            peaks[intermediate_result.nfev // 10**6] = kilobytes / 1024
-
         options = {"maxfev": 10**7, "tol": 0, "rng": 0, "vectorized": True}
         method(problem.fun, bounds=problem.bounds, callback=note, **options)
         print(f"{method.__name__}: {peaks[0]:.1f} MB at 1e6, {peaks[9]:.1f} MB at 1e7")

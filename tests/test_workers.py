@@ -121,4 +121,4 @@ def test_batch_size_widens_autos_batches():
         auto(spy, batch_size=batch_size, **options)
         return np.mean([x.shape[1] for x in spy.points])
 
-    assert mean_width(64) > 32 > 2 * mean_width(1)
+    assert mean_width(64) > 3 * mean_width(1)

@@ -49,7 +49,7 @@ def eho(
     -----
     **It is strongly biased.** The leaders' move throws them 90% of the way to
     the origin. On the 30-variable sphere it reaches 0.002, but only about
-    40,000 when the optimum is shifted, which is little better than random
+    47,000 when the optimum is shifted, which is little better than random
     sampling. Use it to study the paper, and `auto` for real problems.
 
     Elitism is in the original algorithm, but not in the paper. The "+ 1" of
@@ -111,7 +111,7 @@ def srgs_eho(
     Notes
     -----
     **It is strongly biased.** The golden-sine move contracts toward the origin.
-    On the 30-variable sphere it reaches 0, but only about 35,000 when the
+    On the 30-variable sphere it reaches 0, but only about 34,000 when the
     optimum is shifted, which is little better than random sampling. Use it to
     study the paper, and `auto` for real problems.
 

@@ -43,7 +43,7 @@ def ssa(
     -----
     **It is biased.** Producers shrink toward the origin, and other moves run
     along the diagonal. On the 30-variable Rastrigin function it reaches 0, but
-    only about 150 when the optimum is shifted. Prefer `auto` for real problems.
+    only about 80 when the optimum is shifted. Prefer `auto` for real problems.
 
     Each sparrow keeps its best point, as in the original algorithm; the paper
     omits this. The sign in eq. 3 and the base point in eq. 5 are corrected.
@@ -104,7 +104,7 @@ def ihssa(
     Notes
     -----
     **It is biased,** toward the origin and the diagonal, as `ssa` is. On the
-    30-variable Rastrigin function it reaches 0, but only about 20 when the
+    30-variable Rastrigin function it reaches 0, but only about 16 when the
     optimum is shifted. Prefer `auto` for real problems.
 
     The paper leaves the lens constant k open; it is 1 here. The scouts still
