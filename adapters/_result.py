@@ -30,8 +30,11 @@ def build_result(search: Search, ending: Ending) -> OptimizeResult:
             ending = Ending.INFEASIBLE
         elif not math.isfinite(result.fun):
             ending = Ending.NOT_FINITE
-        elif ending in SUCCESSES - {Ending.TARGET} and space.has_escaped(best.x):
-            ending = Ending.UNBOUNDED
+        elif ending in SUCCESSES - {Ending.TARGET}:
+            if space.has_escaped(best.x):
+                ending = Ending.UNBOUNDED
+            elif search.record.out_of_reach < best.f:
+                ending = Ending.ROUNDING
 
     message = MESSAGES[ending].format(limit=limit, maxcv=result.get("maxcv"))
     if search.nfev > 1 and not search.record.varied and math.isfinite(result.fun):

@@ -47,6 +47,15 @@ class Tally:
         return value
 
 
+def restarted_slsqp(tally, seed, integrality, **arguments):
+    """Descend from random points. It cannot take integers, and then does not run."""
+    rng, (low, high) = np.random.default_rng(seed), np.transpose(arguments["bounds"])
+    options = {"ftol": 1e-12, "maxiter": 1000}
+    while integrality is None and len(tally.seen) < 100_000:
+        x0 = rng.uniform(low, high)
+        optimize.minimize(tally.fun, x0, method="SLSQP", options=options, **arguments)
+
+
 def run(solver, problem, seed, catol):
     """Return the cost to success, whether the result is one, and the whole cost."""
     tally = Tally(problem, catol, stop=solver not in METHODS)
@@ -62,7 +71,10 @@ def run(solver, problem, seed, catol):
         solved = result.success and tally.solved(result.x, result.fun)
         return tally.cost, solved, result.nfev
     with suppress(Finished), warnings.catch_warnings(action="ignore"):
-        optimize.differential_evolution(tally.fun, tol=0, seed=seed, **arguments)
+        if solver == "SLSQP":
+            restarted_slsqp(tally, seed, **arguments)
+        else:
+            optimize.differential_evolution(tally.fun, tol=0, seed=seed, **arguments)
     return tally.cost, tally.cost < np.inf, np.nan
 
 
@@ -70,7 +82,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=["designs", "awkward"])
     parser.add_argument(
-        "--solvers", nargs="+", default=["auto", "differential_evolution"]
+        "--solvers", nargs="+", default=["auto", "SLSQP", "differential_evolution"]
     )
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--catol", type=float, default=1e-8)

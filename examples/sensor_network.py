@@ -1,5 +1,9 @@
 """Locate 50 sensors from their distances in 2-D and 3-D, and save the pictures.
 
+Expect `nmqi_sta`, which uses no gradient, to end with part of the network folded
+over. In 3-D some sensors have too few links for any method to place them, and a
+warning names them.
+
 Needs the plot extra. An argument sets the budget of each run.
 """
 

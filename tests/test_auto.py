@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from awkward import awkward_problems
 from helpers import BOX, CENTRE, Spy, bowl
-from scipy.optimize import minimize, rosen, rosen_der
+from scipy.optimize import LinearConstraint, minimize, rosen, rosen_der
 from scipy.stats import ortho_group
 
 from sta_optimize import auto
@@ -171,3 +171,18 @@ def test_a_small_integer_space_is_tried_once():
     result = auto(spy, bounds=[(0, 2)] * 3, integrality=True, rng=0)
     assert len(np.unique(spy.points, axis=0)) == result.nfev == 27
     assert (result.x.tolist(), result.status) == ([1, 0, 2], 0)
+
+
+def test_a_long_descent_along_an_equality_is_kept():
+    hyperbola = {"type": "eq", "fun": lambda x: x[0] * x[1] - 1}
+    options = {"bounds": [(-1e9, 1e9)] * 2, "constraints": hyperbola, "rng": 0}
+    result = auto(lambda x: x[0], [-1, -1], **options)
+    assert (result.success, result.fun) == (True, pytest.approx(-1e9))
+
+
+def test_a_descent_that_only_rounding_stops_is_no_success():
+    band = LinearConstraint([[1, -1]], 0.25, 0.75)
+    options = {"constraints": band, "rng": 0, "vectorized": True}
+    result = auto(lambda x: -x.sum(axis=0), [1, 1], **options)
+    assert not result.success
+    assert "unbounded" in result.message

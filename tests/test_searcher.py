@@ -250,7 +250,9 @@ def test_progress_bar(capsys):
 
 @pytest.mark.skipif(not hasattr(STASearchCV, "set_callbacks"), reason="needs 1.9")
 def test_a_scikit_learn_callback_can_stop_the_search():
-    class StopEarly:
+    from sklearn.callback import FitCallback
+
+    class StopEarly(FitCallback):
         def setup(self, estimator, context): ...
         def teardown(self, estimator, context): ...
         def on_fit_task_begin(self, estimator, context): ...

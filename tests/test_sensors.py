@@ -131,3 +131,9 @@ def test_positions_of_the_wrong_shape():
         network.fun(np.zeros(200))
     with pytest.raises(ValueError, match="100 coordinates"):
         network.position_error(network.truth.T)
+
+
+def test_a_warning_points_at_the_caller():
+    with pytest.warns(UserWarning, match="Sensors") as caught:
+        problems.random_sensor_network(20, 3, rng=0)
+    assert {warning.filename for warning in caught} == {__file__}

@@ -240,3 +240,22 @@ def test_names_stay_text_in_tables():
 def test_bad_input(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         run(**{"methods": "esta", "problems": BOWL, "maxfev": 10, **change})
+
+
+@pytest.mark.parametrize("method", [optimize.differential_evolution, "SLSQP"])
+def test_a_point_that_only_a_constraint_sees_is_paid_for(method):
+    seen = set()
+
+    def fun(x):
+        seen.add(x.tobytes())
+        return bowl(x)
+
+    def slack(x):
+        return 3 - fun(x)
+
+    limit = optimize.NonlinearConstraint(slack, 0, np.inf)
+    if method == "SLSQP":
+        limit = {"type": "ineq", "fun": slack}
+    problem = Problem("bowl", fun, np.zeros(3), BOX, (limit,), jac=np.zeros_like)
+    (trial,) = run({"peer": method}, problem, maxfev=300, seeds=1).trials
+    assert len(seen) <= trial.nfev <= min(300, 1.2 * len(seen))

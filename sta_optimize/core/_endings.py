@@ -17,6 +17,7 @@ class Ending(IntEnum):
     UNBOUNDED = 8
     ALL_FIXED = 9
     STALLED = 10
+    ROUNDING = 11
     UNFINISHED = 98
     CALLBACK = 99
 
@@ -53,9 +54,11 @@ MESSAGES = {
         "Completed the budget ({limit}); convergence was not tested. Raise it to "
         "search further."
     ),
-    Ending.MAXFEV: "Reached {limit} before converging; raise maxfev or loosen tol.",
-    Ending.MAXITER: "Reached {limit} before converging; raise maxiter or loosen tol.",
-    Ending.MAX_TIME: "Reached {limit} before converging; raise max_time or loosen tol.",
+    **{
+        ending: f"Reached {{limit}} before converging; raise {ending.name.lower()}, or "
+        "pass tol=0 if spending it was the plan. x is the best point so far."
+        for ending in LIMITS
+    },
     Ending.INFEASIBLE: (
         "Found no feasible point; the least violation is {maxcv:.3g}, and `constr` "
         "shows where. Check that the constraints and bounds can all hold, or raise "
@@ -73,6 +76,11 @@ MESSAGES = {
     Ending.STALLED: (
         "The best point stopped moving by more than tol; optimality was not tested. "
         "Pass tol=0 to spend the whole budget."
+    ),
+    Ending.ROUNDING: (
+        "Lower values lie where rounding alone breaks the constraints by more than "
+        "catol. The objective may be unbounded below: check its sign, or add bounds. "
+        "Otherwise raise catol, or write the constraints as ratios."
     ),
     Ending.UNFINISHED: "The run has not finished; this is the best point so far.",
     Ending.CALLBACK: "The callback raised StopIteration or asked to stop.",

@@ -26,6 +26,8 @@ class Record:
         The count and the value at each feasible improvement.
     varied : bool
         Whether the objective has returned two different values.
+    out_of_reach : float
+        The lowest value noted at a point that only rounding made infeasible.
     """
 
     def __init__(self, constraints: ConstraintSet) -> None:
@@ -35,6 +37,7 @@ class Record:
         self.fun = math.nan
         self.history: list[tuple[int, float]] = []
         self.varied = False
+        self.out_of_reach = math.inf
 
     def add(self, points: Array, values: Values) -> Batch:
         """Take in newly evaluated points, and return them ready to be ranked."""
@@ -61,6 +64,10 @@ class Record:
             self._extend_history(batch, leader + 1)
         self.nfev += count
         return batch
+
+    def note_out_of_reach(self, value: float) -> None:
+        """Note a value that only rounding in the constraints keeps from counting."""
+        self.out_of_reach = min(self.out_of_reach, value)
 
     def _extend_history(self, batch: Batch, stop: int) -> None:
         history = self.history

@@ -1,5 +1,7 @@
 """The measured links of a sensor network, and how well positions fit them."""
 
+import inspect
+import traceback
 import warnings
 from typing import Any
 
@@ -88,7 +90,7 @@ class Links:
                 warnings.warn(
                     f"Sensors {np.flatnonzero(loose).tolist()} {cause}, so even a "
                     "perfect fit may misplace them. Measure more distances for them.",
-                    stacklevel=3,
+                    stacklevel=_callers_level(),
                 )
         used = self._anchors[
             np.unique(self._ends[self._ends >= self.sensors]) - self.sensors
@@ -98,7 +100,7 @@ class Links:
             warnings.warn(
                 f"Sensors all have their anchors on one {flat}, so a mirror image "
                 "fits as well. Measure distances to an anchor off it.",
-                stacklevel=3,
+                stacklevel=_callers_level(),
             )
 
     def _residuals(self, x: Array) -> tuple[Array, Array]:
@@ -161,3 +163,12 @@ def _check_nodes(
             f"{name}[{row}] names the unknown {kind} {nodes[row, column]:g}; number "
             f"the {count} {kind}s from 0 to {count - 1}{remedy}."
         )
+
+
+def _callers_level() -> int:
+    """Return the ``stacklevel`` of the first caller outside this package."""
+    inside = (
+        frame.f_globals.get("__package__") == __package__
+        for frame, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    return [*inside, False].index(False)

@@ -14,9 +14,10 @@ from ..adapters._variables import read_space
 from ..core._checks import NON_NEGATIVE, at_least, check_workers, show
 from ..core._progress import progress_bar
 from ..problems import Problem, function
-from ._solvers import Rules, Solver, read_solver
+from ._solvers import Solver, read_solver
 from ._study import Study
 from ._trial import Job, Trial
+from ._watch import Rules
 
 Methods: TypeAlias = Solver | Iterable[Solver] | Mapping[str, Solver]
 Problems: TypeAlias = Problem | str | Iterable[Problem | str] | Mapping[str, Problem]

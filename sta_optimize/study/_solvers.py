@@ -1,23 +1,19 @@
-"""Call any optimizer at a fixed budget, and see for ourselves what it found."""
+"""Call any optimizer at a fixed budget."""
 
 import inspect
-import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import minimize, show_options
 
-from ..adapters._functions import read_constraints
+from ..adapters._functions import as_list
 from ..adapters._minimize import METHODS
 from ..core._checks import show, suggest
-from ..core._constraints import ConstraintSet
-from ..core._problem import Problem as Functions
-from ..core._problem import as_number
 from ..core._types import Array
 from ..problems import Problem
+from ._watch import BudgetSpent, Outcome, Rules, Watched
 
 Solver: TypeAlias = str | Callable[..., Any]
 
@@ -31,27 +27,6 @@ _SET_BY_STUDY = {
     "seed",
     "catol",
 }
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What is the same for every run: the budget, and what counts as feasible."""
-
-    maxfev: int
-    catol: float
-
-
-@dataclass
-class Outcome:
-    """The count, the best feasible point and the improvements of a run."""
-
-    nfev: int = 0
-    x: Array | None = None
-    history: list[tuple[float, float]] = field(default_factory=list)
-
-
-class _BudgetSpent(BaseException):
-    """Ends another library's optimizer from inside its objective."""
 
 
 def read_solver(method: object) -> Solver:
@@ -87,17 +62,17 @@ def solve(
     if callable(solver) and _is_ours(solver):
         _solve_with_ours(solver, problem, x0, rules, seed, outcome)
         return
-    fun, maxfev = _Watched(problem, rules, outcome), rules.maxfev
+    fun, maxfev = Watched(problem, rules, outcome), rules.maxfev
     bounded = np.isfinite(problem.bounds).any()
     arguments: dict[str, Any] = {"bounds": problem.bounds if bounded else None}
     if problem.constraints:
-        arguments["constraints"] = problem.constraints
+        arguments["constraints"] = [*map(fun.watch, as_list(problem.constraints))]
     offers: dict[str, Any] = {
         "maxfev": maxfev,
         "rng": seed,
         "integrality": problem.integrality,
     }
-    with suppress(_BudgetSpent):
+    with suppress(BudgetSpent):
         if isinstance(solver, str):
             minimize(fun, x0, method=solver, options=_unlimited(solver), **arguments)
             return
@@ -178,38 +153,3 @@ def _unlimited(name: str) -> dict[str, int]:
         "tnc": ("maxfun",),
     }
     return dict.fromkeys(limits.get(name.lower(), ("maxiter",)), 10**7)
-
-
-class _Watched:
-    """The objective, counted. Only points that meet every condition can be the best."""
-
-    def __init__(self, problem: Problem, rules: Rules, outcome: Outcome) -> None:
-        self._problem, self._maxfev, self._outcome = problem, rules.maxfev, outcome
-        self._low, self._high = np.array(problem.bounds, dtype=float).T
-        constraints = read_constraints(problem.constraints, len(self._low), False)
-        self._functions = Functions(lambda x: 0.0, constraints)
-        self._limits = ConstraintSet(constraints, rules.catol)
-
-    def __call__(self, x: Array) -> float:
-        outcome, x = self._outcome, np.array(x, dtype=float)
-        if outcome.nfev >= self._maxfev:
-            raise _BudgetSpent
-        value = as_number(self._problem.fun(x.copy()))
-        outcome.nfev += 1
-        best = outcome.history[-1][1] if outcome.history else math.inf
-        if value < best and self._is_feasible(x):
-            outcome.x = x
-            outcome.history.append((outcome.nfev, value))
-        return value
-
-    def _is_feasible(self, x: Array) -> bool:
-        whole = self._problem.integrality
-        if (x < self._low).any() or (x > self._high).any():
-            return False
-        if whole is not None and (x[np.asarray(whole, dtype=bool)] % 1).any():
-            return False
-        if not self._limits:
-            return True
-        values = self._functions.at_point(x)[1:]
-        self._limits.admit(values)
-        return not self._limits.violation(np.concatenate(values, axis=1)).any()

@@ -11,7 +11,8 @@ import numpy as np
 from ..core._problem import as_number
 from ..core._types import EPS, Array
 from ..problems import Problem
-from ._solvers import Outcome, Rules, Solver, solve
+from ._solvers import Solver, solve
+from ._watch import Outcome, Rules
 
 
 @dataclass(frozen=True, eq=False)

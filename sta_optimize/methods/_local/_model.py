@@ -113,6 +113,22 @@ class LocalModel:
         scaled: Array = self._slopes * self._scale / self._sizes[:, None]
         return scaled
 
+    def is_far_ahead(self, y: Array) -> bool:
+        """Tell whether `y` is clearly lower than the run's best, feasible point."""
+        best = self._search.best
+        return not best.violation and self._with_margin(self.point(y).f) < best.f
+
+    def value_within_rounding(self) -> float:
+        """Return the value at `best` if only rounding makes it infeasible, or inf."""
+        best = self.best
+        rounding = 100 * EPS * np.abs(self._slopes[1:]) @ np.abs(best.x[self._axes])
+        excess = self._search.constraints.excess(best.c)
+        return self._with_margin(best.f) if (excess <= rounding).all() else np.inf
+
+    def _with_margin(self, f: float) -> float:
+        """Raise `f` by a gain that would not matter, even where values are near 0."""
+        return float(f + 1e-3 * abs(f) + 1e-6 * self._sizes[0])
+
     def _scaled_values(self, wanted: Array) -> Array:
         point = self._point
         values: Array = np.concatenate([[point.f - self._start.f], point.c])

@@ -68,6 +68,14 @@ def descend(
         if relaxed:
             return model.point(y)
         restore_feasibility(model, y)
+        end = model.point(y)
+        if end.usable and end.violation and model.is_far_ahead(y):
+            # Steps measured from a distant start are too coarse to repair this point.
+            nearby = LocalModel(search, end, axes, central, zoom, should_halt)
+            restore_feasibility(nearby, np.zeros(len(axes)))
+            if not nearby.best.violation:
+                return nearby.best
+            search.record.note_out_of_reach(nearby.value_within_rounding())
     return model.best
 
 

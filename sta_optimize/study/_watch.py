@@ -1,0 +1,102 @@
+"""Count another library's evaluations, and see for ourselves what it found."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint
+
+from ..adapters._functions import read_constraints
+from ..core._constraints import ConstraintSet
+from ..core._problem import Problem as Functions
+from ..core._problem import as_number
+from ..core._types import Array
+from ..problems import Problem
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What is the same for every run: the budget, and what counts as feasible."""
+
+    maxfev: int
+    catol: float
+
+
+@dataclass
+class Outcome:
+    """The count, the best feasible point and the improvements of a run."""
+
+    nfev: int = 0
+    x: Array | None = None
+    history: list[tuple[float, float]] = field(default_factory=list)
+
+
+class BudgetSpent(BaseException):
+    """Ends another library's optimizer from inside its objective."""
+
+
+class Watched:
+    """The objective, counted. Only points that meet every condition can be the best."""
+
+    def __init__(self, problem: Problem, rules: Rules, outcome: Outcome) -> None:
+        self._problem, self._maxfev, self._outcome = problem, rules.maxfev, outcome
+        self._low, self._high = np.array(problem.bounds, dtype=float).T
+        constraints = read_constraints(problem.constraints, len(self._low), False)
+        self._functions = Functions(lambda x: 0.0, constraints)
+        self._limits = ConstraintSet(constraints, rules.catol)
+        # Hashes of points, and whether the objective can still have each for free.
+        self._paid: dict[int, bool] = {}
+
+    def watch(self, constraint: Any) -> Any:
+        """Return `constraint`, made to count the points that it is first to see."""
+
+        def counted(x: Array, *args: object) -> Any:
+            key = hash(np.asarray(x, dtype=float).tobytes())
+            if key not in self._paid:
+                self._check_budget()
+                self._outcome.nfev += 1
+                self._paid[key] = True
+            return fun(x, *args)
+
+        if isinstance(constraint, Mapping):
+            fun = constraint["fun"]
+            return {**constraint, "fun": counted}
+        if isinstance(constraint, NonlinearConstraint):
+            constraint = copy.copy(constraint)
+            fun, constraint.fun = constraint.fun, counted
+        return constraint
+
+    def __call__(self, x: Array) -> float:
+        outcome, x = self._outcome, np.array(x, dtype=float)
+        key = hash(x.tobytes())
+        due = not self._paid.get(key)
+        if due:
+            self._check_budget()
+        value = as_number(self._problem.fun(x.copy()))
+        outcome.nfev += due
+        if self._limits:
+            self._paid[key] = False
+        best = outcome.history[-1][1] if outcome.history else math.inf
+        if value < best and self._is_feasible(x):
+            outcome.x = x
+            outcome.history.append((outcome.nfev, value))
+        return value
+
+    def _check_budget(self) -> None:
+        if self._outcome.nfev >= self._maxfev:
+            raise BudgetSpent
+
+    def _is_feasible(self, x: Array) -> bool:
+        whole = self._problem.integrality
+        if (x < self._low).any() or (x > self._high).any():
+            return False
+        if whole is not None and (x[np.asarray(whole, dtype=bool)] % 1).any():
+            return False
+        if not self._limits:
+            return True
+        values = self._functions.at_point(x)[1:]
+        self._limits.admit(values)
+        return not self._limits.violation(np.concatenate(values, axis=1)).any()
