@@ -47,11 +47,11 @@ class Tally:
         return value
 
 
-def restarted_slsqp(tally, seed, integrality, **arguments):
-    """Descend from random points. It cannot take integers, and then does not run."""
+def restarted_slsqp(tally, seed, arguments):
+    """Descend from random points."""
     rng, (low, high) = np.random.default_rng(seed), np.transpose(arguments["bounds"])
     options = {"ftol": 1e-12, "maxiter": 1000}
-    while integrality is None and len(tally.seen) < 100_000:
+    while len(tally.seen) < 100_000:
         x0 = rng.uniform(low, high)
         optimize.minimize(tally.fun, x0, method="SLSQP", options=options, **arguments)
 
@@ -72,7 +72,8 @@ def run(solver, problem, seed, catol):
         return tally.cost, solved, result.nfev
     with suppress(Finished), warnings.catch_warnings(action="ignore"):
         if solver == "SLSQP":
-            restarted_slsqp(tally, seed, **arguments)
+            del arguments["integrality"]
+            restarted_slsqp(tally, seed, arguments)
         else:
             optimize.differential_evolution(tally.fun, tol=0, seed=seed, **arguments)
     return tally.cost, tally.cost < np.inf, np.nan
@@ -94,6 +95,9 @@ def main():
         print(f"\n{solver}: successes, median cost of those, median cost to its stop")
         medians = []
         for problem in suite:
+            if solver == "SLSQP" and problem.integrality is not None:
+                print(f"{problem.name:<26}has integers")
+                continue
             runs = Parallel(args.jobs)(
                 delayed(run)(solver, problem, seed, args.catol)
                 for seed in range(args.seeds)

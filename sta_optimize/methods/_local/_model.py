@@ -113,10 +113,10 @@ class LocalModel:
         scaled: Array = self._slopes * self._scale / self._sizes[:, None]
         return scaled
 
-    def is_far_ahead(self, y: Array) -> bool:
-        """Tell whether `y` is clearly lower than the run's best, feasible point."""
+    def is_far_ahead(self, point: Point) -> bool:
+        """Tell whether `point` is clearly lower than the run's best, feasible point."""
         best = self._search.best
-        return not best.violation and self._with_margin(self.point(y).f) < best.f
+        return not best.violation and self._with_margin(point.f) < best.f
 
     def value_within_rounding(self) -> float:
         """Return the value at `best` if only rounding makes it infeasible, or inf."""

@@ -65,11 +65,11 @@ def descend(
     model = LocalModel(search, start, axes, central, zoom, should_halt)
     with suppress(Halt):
         y = solve(model)
-        if relaxed:
-            return model.point(y)
-        restore_feasibility(model, y)
         end = model.point(y)
-        if end.usable and end.violation and model.is_far_ahead(y):
+        if relaxed:
+            return end
+        restore_feasibility(model, y)
+        if end.usable and end.violation and model.is_far_ahead(end):
             # Steps measured from a distant start are too coarse to repair this point.
             nearby = LocalModel(search, end, axes, central, zoom, should_halt)
             restore_feasibility(nearby, np.zeros(len(axes)))
