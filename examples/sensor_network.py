@@ -1,8 +1,8 @@
 """Locate 50 sensors from their distances in 2-D and 3-D, and save the pictures.
 
 Expect `nmqi_sta`, which uses no gradient, to end with part of the network folded
-over. In 3-D some sensors have too few links for any method to place them, and a
-warning names them.
+over. The 3-D network is sparser: `auto` fits about half of such layouts, and some
+sensors have too few links for any method to place them. A warning names those.
 
 Needs the plot extra. An argument sets the budget of each run.
 """

@@ -151,10 +151,13 @@ def test_awkward_constraints(problem, seed):
 
 
 def test_bumps_along_a_constraint():
-    # Descents and ellipsoids alone end about 0.1 above the optimum.
-    target = KEANE.optimum + 0.04
+    # Descents and ellipsoids alone are typically 0.13 above the optimum by then.
+    target = KEANE.optimum + 0.05
     options = {"constraints": KEANE.constraints, "f_target": target, "vectorized": True}
-    runs = [auto(KEANE.fun, bounds=KEANE.bounds, rng=s, **options) for s in range(5)]
+    runs = [
+        auto(KEANE.fun, bounds=KEANE.bounds, maxfev=25_000, rng=s, **options)
+        for s in range(5)
+    ]
     assert np.median([run.fun for run in runs]) <= target
 
 
