@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 from awkward import awkward_problems
 from joblib import Parallel, delayed
-from peers import Finished
+from peers import Finished, slsqp
 from scipy import optimize
 from scipy.stats import gmean
 
@@ -47,13 +47,11 @@ class Tally:
         return value
 
 
-def restarted_slsqp(tally, seed, arguments):
-    """Descend from random points."""
-    rng, (low, high) = np.random.default_rng(seed), np.transpose(arguments["bounds"])
-    options = {"ftol": 1e-12, "maxiter": 1000}
+def random_starts(tally, rng):
+    """Yield points in the box, until a peer has had its share of evaluations."""
+    low, high = np.transpose(tally.problem.bounds)
     while len(tally.seen) < 100_000:
-        x0 = rng.uniform(low, high)
-        optimize.minimize(tally.fun, x0, method="SLSQP", options=options, **arguments)
+        yield rng.uniform(low, high)
 
 
 def run(solver, problem, seed, catol):
@@ -72,8 +70,9 @@ def run(solver, problem, seed, catol):
         return tally.cost, solved, result.nfev
     with suppress(Finished), warnings.catch_warnings(action="ignore"):
         if solver == "SLSQP":
-            del arguments["integrality"]
-            restarted_slsqp(tally, seed, arguments)
+            rng = np.random.default_rng(seed)
+            starts = random_starts(tally, rng)
+            slsqp(tally.fun, starts, problem.bounds, rng, arguments["constraints"])
         else:
             optimize.differential_evolution(tally.fun, tol=0, seed=seed, **arguments)
     return tally.cost, tally.cost < np.inf, np.nan

@@ -18,10 +18,17 @@ def dual_annealing(fun, starts, bounds, rng):
         optimize.dual_annealing(fun, bounds, x0=x0, seed=rng)
 
 
-def slsqp(fun, starts, bounds, rng):
+def slsqp(fun, starts, bounds, rng, constraints=()):
     options = {"ftol": 1e-12, "maxiter": 1000}
     for x0 in starts:
-        optimize.minimize(fun, x0, method="SLSQP", bounds=bounds, options=options)
+        optimize.minimize(
+            fun,
+            x0,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=constraints,
+            options=options,
+        )
 
 
 def bipop_cma(fun, starts, bounds, rng):
