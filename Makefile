@@ -11,7 +11,7 @@ demo: $(VENV)/.base
 
 # Compiling first spares each of the many worker processes from doing so.
 test: $(VENV)/.with-test
-	$(BIN)/python -m compileall -q sta_optimize adapters
+	$(BIN)/python -m compileall -q sta_optimize
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.with-lint

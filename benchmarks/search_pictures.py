@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image
 
 from sta_optimize import eho, ihssa, problems, srgs_eho, ssa, sta, study
-from sta_optimize.adapters._variables import read_space
-from sta_optimize.methods import _operators
+from sta_optimize.adapters.arguments._variables import read_space
+from sta_optimize.methods.papers import _operators
 
 INCUMBENT, PREVIOUS = np.array([1.0, 2.0]), np.array([-0.2, 2.8])
 UNIT, FACTOR, SAMPLE_SIZE = np.ones(2), 1.0, 400

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
         sta,
         surrogate,
     )
-    from .adapters._ask_tell import AskTell
-    from .adapters._checkpoint import Checkpoint, read_checkpoint
+    from .adapters._checkpoint._reading import Checkpoint, read_checkpoint
     from .adapters._tuning import STASearchCV
+    from .adapters.ask_tell._ask_tell import AskTell
 
 __version__ = "0.1.0"
 
@@ -61,10 +61,10 @@ __all__ = [
 # nor a user of SciPy load scikit-learn. The names not listed here are the methods'.
 _SUBPACKAGES = ("problems", "study")
 _MODULES = {
-    "AskTell": ".adapters._ask_tell",
-    "Checkpoint": ".adapters._checkpoint",
+    "AskTell": ".adapters.ask_tell._ask_tell",
+    "Checkpoint": ".adapters._checkpoint._reading",
     "STASearchCV": ".adapters._tuning",
-    "read_checkpoint": ".adapters._checkpoint",
+    "read_checkpoint": ".adapters._checkpoint._reading",
 }
 
 if not TYPE_CHECKING:  # A type checker would take any misspelt name for valid.

@@ -1,5 +1,5 @@
 """The methods by name. The stub beside this file declares each to type checkers."""
 
-from .adapters._minimize import METHODS
+from .adapters.scipy._minimize import METHODS
 
 globals().update(METHODS)

@@ -8,9 +8,15 @@ from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 from numpy.typing import ArrayLike
 
 from .adapters._checkpoint import Checkpoint
-from .adapters._options import BoundsLike, ConstraintsLike, Errors, PathLike, Seed
-from .adapters._result import Result
-from .core._workers import Workers
+from .adapters.arguments._options import (
+    BoundsLike,
+    ConstraintsLike,
+    Errors,
+    PathLike,
+    Seed,
+)
+from .adapters.scipy._result import Result
+from .core.evaluation import Workers
 
 # minimize may pass a sequence that mixes Python's numbers with NumPy's.
 _Start: TypeAlias = ArrayLike | Sequence[Any]

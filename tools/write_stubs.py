@@ -10,8 +10,13 @@ import textwrap
 from pathlib import Path
 from typing import Annotated, get_args, get_origin
 
-from sta_optimize.adapters._docstrings import own_docstring
-from sta_optimize.adapters._options import SYNONYMS, TOLERANCES, UNUSED, Options
+from sta_optimize.adapters.arguments._options import (
+    SYNONYMS,
+    TOLERANCES,
+    UNUSED,
+    Options,
+)
+from sta_optimize.adapters.scipy._docstrings import own_docstring
 from sta_optimize.methods import ALGORITHMS
 
 STUB = Path(__file__).parent.parent / "sta_optimize" / "_minimizers.pyi"
@@ -27,9 +32,15 @@ from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 from numpy.typing import ArrayLike
 
 from .adapters._checkpoint import Checkpoint
-from .adapters._options import BoundsLike, ConstraintsLike, Errors, PathLike, Seed
-from .adapters._result import Result
-from .core._workers import Workers
+from .adapters.arguments._options import (
+    BoundsLike,
+    ConstraintsLike,
+    Errors,
+    PathLike,
+    Seed,
+)
+from .adapters.scipy._result import Result
+from .core.evaluation import Workers
 
 # minimize may pass a sequence that mixes Python's numbers with NumPy's.
 _Start: TypeAlias = ArrayLike | Sequence[Any]

@@ -7,7 +7,7 @@ from numpydoc.docscrape import NumpyDocString, Parameter
 from numpydoc.docscrape_sphinx import SphinxDocString
 
 from sta_optimize import METHODS
-from sta_optimize.adapters._docstrings import SHARED, own_docstring
+from sta_optimize.adapters.scipy._docstrings import SHARED, own_docstring
 from sta_optimize.methods import ALGORITHMS
 
 SHARED_ENTRY = Parameter(

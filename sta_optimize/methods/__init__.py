@@ -1,12 +1,12 @@
 """Private: the algorithms, each a plain function of a running search."""
 
-from ._auto import auto
-from ._efficient import esta, exsta
-from ._elephants import eho, srgs_eho
-from ._hybrids import nm_sta, nmqi_sta, qi_sta
-from ._sparrows import ihssa, ssa
-from ._standard import dynsta, posta, sta
-from ._surrogate import surrogate
+from .auto import auto
+from .papers._efficient import esta, exsta
+from .papers._elephants import eho, srgs_eho
+from .papers._hybrids import nm_sta, nmqi_sta, qi_sta
+from .papers._sparrows import ihssa, ssa
+from .papers._standard import dynsta, posta, sta
+from .surrogate import surrogate
 
 __all__: list[str] = []
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core._checks import check_annotated
-from ..core._endings import LIMITS, Ending, Stop, WrappedStopIteration
-from ..core._search import Search
-from ..core._space import Space
+from sta_optimize.core._checks import check_annotated
+from sta_optimize.core.problem._space import Space
+from sta_optimize.core.run._endings import LIMITS, Ending, Stop, WrappedStopIteration
+from sta_optimize.core.run._search import Search
+
 from ._polishing import Polishing
 from ._start import start
 

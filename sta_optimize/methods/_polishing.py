@@ -1,8 +1,9 @@
 """Polish once in a run: at its end, or before the budget runs out."""
 
-from ..core._search import Search
-from ..core._types import Array
-from ._local import polish
+from sta_optimize.core._types import Array
+from sta_optimize.core.run._search import Search
+
+from .local._refine import polish
 
 # The evaluations kept back: a share of the budget, but at most so many a variable.
 # Both are rules of thumb.

@@ -2,12 +2,13 @@
 
 from itertools import count
 
-from ..core._batch import Point
-from ..core._endings import Ending, Stop
-from ..core._search import Search
-from ..core._stopping import MOST_FIRST_FAILURES
-from ..core._types import Array
-from ._scales import learn_scales
+from sta_optimize.core._types import Array
+from sta_optimize.core.problem._batch import Point
+from sta_optimize.core.run._endings import Ending, Stop
+from sta_optimize.core.run._search import Search
+from sta_optimize.core.run._stopping import MOST_FIRST_FAILURES
+
+from .probes._scales import learn_scales
 
 # Batches of random points double up to this size. Most failures are isolated.
 _LARGEST_PROBE = 50

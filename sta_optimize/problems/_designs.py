@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from ..core._types import Array
+from sta_optimize.core._types import Array
+
 from . import _mechanics
 from ._problem import Problem
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import pi
 
-from ..core._types import Array
+from sta_optimize.core._types import Array
 
 _HOLES = np.array([(a, b) for b in range(-32, 33, 16) for a in range(-32, 33, 16)])
 

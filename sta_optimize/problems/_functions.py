@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import pi
 
-from ..core._checks import at_least, check_choice
-from ..core._types import Array
+from sta_optimize.core._checks import at_least, check_choice
+from sta_optimize.core._types import Array
+
 from . import _fixed, _scalable
 from ._problem import Problem
 from ._transform import Seed, generator

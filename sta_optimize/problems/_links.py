@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..core._checks import as_floats, show
-from ..core._types import Array
+from sta_optimize.core._checks import as_floats, show
+from sta_optimize.core._types import Array
 
 
 class Links:

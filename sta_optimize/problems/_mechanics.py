@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core._types import Array
+from sta_optimize.core._types import Array
 
 _SQRT2 = np.sqrt(2)
 

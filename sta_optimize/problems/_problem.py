@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
-from ..core._checks import as_floats
-from ..core._types import Array, Mask
+from sta_optimize.core._checks import as_floats
+from sta_optimize.core._types import Array, Mask
+
 from ._transform import Moved, Seed, generator
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import pi
 from scipy.optimize import minimize_scalar
 
-from ..core._types import Array
+from sta_optimize.core._types import Array
 
 
 def _indices(x: Array) -> Array:

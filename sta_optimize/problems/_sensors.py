@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._plotting import new_axes
-from ..core._checks import NON_NEGATIVE, POSITIVE, Range, as_floats, at_least
-from ..core._types import Array
+from sta_optimize._plotting import new_axes
+from sta_optimize.core._checks import NON_NEGATIVE, POSITIVE, Range, as_floats, at_least
+from sta_optimize.core._types import Array
+
 from ._links import Links, read_points
 from ._problem import Problem
 from ._transform import Seed, generator

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ..core._checks import check_choice
+from sta_optimize.core._checks import check_choice
+
 from ._functions import function, is_scalable
 from ._problem import Problem
 

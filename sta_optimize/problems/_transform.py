@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core._checks import at_least
-from ..core._types import Array
+from sta_optimize.core._checks import at_least
+from sta_optimize.core._types import Array
 
 Seed: TypeAlias = int | np.random.Generator | None
 

@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
-from ..adapters._variables import read_space
-from ..core._checks import at_least, show
-from ..problems import Problem, function
-from ..problems._functions import is_scalable
+from sta_optimize.adapters.arguments._variables import read_space
+from sta_optimize.core._checks import at_least, show
+from sta_optimize.problems import Problem, function
+from sta_optimize.problems._functions import is_scalable
+
 from ._solvers import Solver, read_solver
 
 Methods: TypeAlias = Solver | Iterable[Solver] | Mapping[str, Solver]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core._checks import POSITIVE
+from sta_optimize.core._checks import POSITIVE
+
 from ._arguments import Methods, Problems, read_problems
 from ._runner import run
 from ._statistics import correct, two_sample

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._plotting import LITERAL, add_legend, figure_of, new_axes, new_panels
-from ..adapters._checkpoint import Checkpoint
-from ..core._checks import check_choice, printable, show
-from ..core._types import Array
+from sta_optimize._plotting import LITERAL, add_legend, figure_of, new_axes, new_panels
+from sta_optimize.adapters._checkpoint._reading import Checkpoint
+from sta_optimize.core._checks import check_choice, printable, show
+from sta_optimize.core._types import Array
+
 from ._study import Study, check_not_empty
 
 if TYPE_CHECKING:

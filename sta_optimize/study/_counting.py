@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from ..core._returns import as_number
-from ..core._types import Array
-from ..problems import Problem
+from sta_optimize.core._types import Array
+from sta_optimize.core.problem._returns import as_number
+from sta_optimize.problems import Problem
+
 from ._feasibility import Feasibility
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..adapters._functions import read_constraints
-from ..core._constraints import ConstraintSet
-from ..core._types import Array
-from ..core._user_functions import UserFunctions
-from ..problems import Problem
+from sta_optimize.adapters.arguments._functions import read_constraints
+from sta_optimize.core._types import Array
+from sta_optimize.core.problem._constraints import ConstraintSet
+from sta_optimize.core.problem._user_functions import UserFunctions
+from sta_optimize.problems import Problem
 
 
 class Feasibility:

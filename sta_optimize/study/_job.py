@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core._returns import as_number
-from ..core._types import EPS, Array
-from ..problems import Problem
+from sta_optimize.core._types import EPS, Array
+from sta_optimize.core.problem._returns import as_number
+from sta_optimize.problems import Problem
+
 from ._counting import Outcome, Rules
 from ._solvers import Solver, solve
 from ._trial import Trial

@@ -8,8 +8,9 @@ from contextlib import suppress
 
 from joblib import Parallel, delayed
 
-from ..core._checks import NON_NEGATIVE, at_least, check_workers
-from ..core._progress import progress_bar
+from sta_optimize.core._checks import NON_NEGATIVE, at_least, check_workers
+from sta_optimize.core.run._progress import progress_bar
+
 from ._arguments import Methods, Problems, read_methods, read_problems, read_seeds
 from ._counting import Rules
 from ._job import Job

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._plotting import LITERAL, add_legend, figure_of, new_panels, pyplot
-from ..adapters._functions import read_constraints
-from ..core._checks import NON_NEGATIVE, as_floats, at_least, printable, show
-from ..core._types import Array
-from ..problems import Problem
+from sta_optimize._plotting import LITERAL, add_legend, figure_of, new_panels, pyplot
+from sta_optimize.adapters.arguments._functions import read_constraints
+from sta_optimize.core._checks import NON_NEGATIVE, as_floats, at_least, printable, show
+from sta_optimize.core._types import Array
+from sta_optimize.problems import Problem
+
 from ._arguments import name_of, read_problem
 from ._contours import Contours
 from ._counting import Rules

@@ -9,11 +9,12 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from scipy.optimize import minimize, show_options
 
-from ..adapters._functions import as_list
-from ..adapters._minimize import METHODS
-from ..core._checks import show, suggest
-from ..core._types import Array
-from ..problems import Problem
+from sta_optimize.adapters.arguments._functions import as_list
+from sta_optimize.adapters.scipy._minimize import METHODS
+from sta_optimize.core._checks import show, suggest
+from sta_optimize.core._types import Array
+from sta_optimize.problems import Problem
+
 from ._counting import BudgetSpent, CountedObjective, Outcome, Rules
 
 Solver: TypeAlias = str | Callable[..., Any]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy  # It loads scipy.stats on first use, which spares the worker processes.
 
-from ..core._types import Array
+from sta_optimize.core._types import Array
+
 from ._trial import Trial
 
 TESTS = ("rank-sum", "signed-rank")

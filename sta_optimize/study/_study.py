@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 import scipy  # It loads scipy.stats on first use, which spares the worker processes.
 
-from ..core._checks import Range, check_choice
-from ..core._types import Array
+from sta_optimize.core._checks import Range, check_choice
+from sta_optimize.core._types import Array
+
 from ._statistics import CORRECTIONS, TESTS, correct, describe, two_sample
 from ._table import Table
 from ._trial import Trial

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ..core._checks import printable
+from sta_optimize.core._checks import printable
 
 
 class Table:

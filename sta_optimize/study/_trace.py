@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core._returns import as_costs, as_number
-from ..core._types import Array, Indices
-from ..problems import Problem
+from sta_optimize.core._types import Array, Indices
+from sta_optimize.core.problem._returns import as_costs, as_number
+from sta_optimize.problems import Problem
+
 from ._counting import Outcome, Rules
 from ._feasibility import Feasibility
 from ._job import own_copy

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core._types import Array
+from sta_optimize.core._types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ from helpers import (
 from marks import each_kind_of_method
 
 from sta_optimize import auto, esta, read_checkpoint, sta, surrogate
-from sta_optimize.core._space import Space
+from sta_optimize.core.problem._space import Space
 
 OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 300}
 VERSION_1 = DATA / "version_1.checkpoint"

@@ -18,9 +18,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarnin
 
 from sta_optimize import AskTell, auto, esta, read_checkpoint
 from sta_optimize.adapters._run import Run
-from sta_optimize.adapters._variables import read_space
-from sta_optimize.core._endings import Ending, Stop
-from sta_optimize.core._user_functions import UserFunctions
+from sta_optimize.adapters.arguments._variables import read_space
+from sta_optimize.core.problem._user_functions import UserFunctions
+from sta_optimize.core.run._endings import Ending, Stop
 from sta_optimize.methods._algorithm import algorithm
 
 OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 100}

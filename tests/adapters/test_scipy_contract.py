@@ -12,7 +12,7 @@ from scipy import optimize
 from scipy.optimize import Bounds, NonlinearConstraint, OptimizeWarning, minimize
 
 from sta_optimize import esta, sta
-from sta_optimize.core import _record
+from sta_optimize.core.run import _record
 
 X0 = [1.0, 1.0, 1.0]
 

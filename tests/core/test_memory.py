@@ -7,7 +7,7 @@ import pytest
 from helpers import BOX, bowl
 
 from sta_optimize import METHODS
-from sta_optimize.core import _known
+from sta_optimize.core.run import _archive as _known
 
 HALF = 5_000
 

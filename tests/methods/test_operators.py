@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 from scipy.optimize import minimize, rosen
 
-from sta_optimize.core._batch import Batch, Point
-from sta_optimize.core._space import Space
-from sta_optimize.methods import _operators as operators
-from sta_optimize.methods._simplex import interpolate, nelder_mead
+from sta_optimize.core.problem._batch import Batch, Point
+from sta_optimize.core.problem._space import Space
+from sta_optimize.methods.papers import _operators as operators
+from sta_optimize.methods.papers._simplex import interpolate, nelder_mead
 
 X = np.array([2.0, -3.0, 0.5])
 UNIT = np.array([1.0, 0.1, 10.0])

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.stats import norm
 
 from sta_optimize import AskTell, problems, surrogate
-from sta_optimize.methods._bayesian import log_expected_improvement
+from sta_optimize.models._posterior import log_expected_improvement
 
 SEEDS = range(3)
 TILT = np.array([[3.0, 1, 0], [-1, 9, 2], [0.5, -2, 1]])

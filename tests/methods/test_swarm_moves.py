@@ -8,10 +8,10 @@ import pytest
 from helpers import BOX, bowl
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sta_optimize.core._batch import Batch
-from sta_optimize.core._space import Space
-from sta_optimize.methods._flock import Flock, chaotic_points
-from sta_optimize.methods._herd import Clans, GoldenSection, with_reflections
+from sta_optimize.core.problem._batch import Batch
+from sta_optimize.core.problem._space import Space
+from sta_optimize.methods.papers._flock import Flock, chaotic_points
+from sta_optimize.methods.papers._herd import Clans, GoldenSection, with_reflections
 
 LOW, HIGH = np.array(BOX, dtype=float).T
 POINTS = np.random.default_rng(1).uniform(LOW, HIGH, (10, 3))

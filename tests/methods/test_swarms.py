@@ -7,7 +7,7 @@ import pytest
 from helpers import BOX, DATA, Spy, assert_same_run, bowl
 
 from sta_optimize import eho, ihssa, methods, read_checkpoint, srgs_eho, ssa
-from sta_optimize.methods._herd import GoldenSection
+from sta_optimize.methods.papers._herd import GoldenSection
 
 SWITCHES = [
     (ihssa, ssa, ("chaotic_start", "reverse_learning", "crisscross")),

@@ -15,7 +15,7 @@ from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit, cross_va
 from toy_model import ONE_FOLD, Toy, on_threads, searcher, tried
 
 from sta_optimize import STASearchCV
-from sta_optimize.methods._bayesian import Proposer
+from sta_optimize.methods.tuning._proposer import Proposer
 
 ROWS = np.arange(30.0)[:, None]
 

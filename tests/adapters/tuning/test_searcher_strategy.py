@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from sta_optimize.methods._bayesian import Clock, Proposer
+from sta_optimize.methods.tuning._costs import Clock
+from sta_optimize.methods.tuning._proposer import Proposer
 
 # A count, on which the cost depends, and a setting that is free.
 COUNTS, UNORDERED = np.array([True, False]), np.array([False, False])

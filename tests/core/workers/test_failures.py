@@ -27,7 +27,7 @@ from marks import each_kind_of_method
 from scipy.optimize import NonlinearConstraint, OptimizeWarning
 
 from sta_optimize import auto, esta, read_checkpoint, surrogate
-from sta_optimize.core._workers import _processes
+from sta_optimize.core.evaluation import _processes
 
 OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 60}
 STREAM = {**OPTIONS, "x0": START, "maxfev": 10, "asynchronous": True}

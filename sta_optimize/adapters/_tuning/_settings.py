@@ -1,0 +1,178 @@
+"""Check a searcher's arguments before anything is fitted."""
+
+import math
+from collections.abc import Collection, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import check_random_state
+
+from sta_optimize.adapters._checkpoint._reading import read_path
+from sta_optimize.adapters.scipy._minimize import METHODS
+from sta_optimize.core._checks import Range, at_least, check_choice, show, suggest
+
+from ._metrics import check_steering
+from ._space import ParameterSpace, Params
+
+_SECONDS = Range(0, math.inf, "a number of seconds of at least 0, or None")
+_SET_BY_SEARCHER = {
+    "fun",
+    "x0",
+    "args",
+    "bounds",
+    "rng",
+    "seed",
+    "vectorized",
+    "workers",
+    "checkpoint",
+    "integrality",
+    "constraints",
+    "maxfev",
+    "maxfun",
+}
+
+
+class Budget(NamedTuple):
+    """The size of a batch, and the limits that end a search."""
+
+    batch_size: int
+    n_iter: int
+    max_time: float
+    patience: float
+
+
+class Plan(NamedTuple):
+    """When a search ends, its method unless the default, its start, file and seed."""
+
+    budget: Budget
+    method: partial[Any] | None
+    initial: list[Params]
+    path: Path | None
+    seed: int
+
+
+def read_plan(searcher: Any) -> Plan:
+    """Check all the arguments that can be checked without the data."""
+    budget = read_budget(searcher)
+    method = read_method(searcher.method, searcher.method_options)
+    initial = read_initial_params(searcher.initial_params, budget.n_iter)
+    for params in initial:
+        check_names("initial_params", searcher.estimator, params)
+    check_steering(searcher)
+    check_switches(searcher)
+    path = None if searcher.checkpoint is None else read_path(searcher.checkpoint)
+    seed = int(read_rng(searcher.random_state).integers(2**63))
+    return Plan(budget, method, initial, path, seed)
+
+
+def read_space(searcher: Any, rng: np.random.Generator) -> ParameterSpace:
+    """Return `param_distributions` as a space, if the estimator has its names."""
+    space = ParameterSpace(searcher.param_distributions, rng)
+    for params in space.examples():
+        check_names("param_distributions", searcher.estimator, params)
+    return space
+
+
+def read_budget(searcher: Any) -> Budget:
+    """Return the searcher's limits."""
+    count, max_time, patience = at_least(1), searcher.max_time, searcher.patience
+    return Budget(
+        batch_size=count.check("batch_size", searcher.batch_size),
+        n_iter=count.check("n_iter", searcher.n_iter),
+        max_time=math.inf if max_time is None else _SECONDS.check("max_time", max_time),
+        patience=math.inf if patience is None else count.check("patience", patience),
+    )
+
+
+def check_switches(searcher: Any) -> None:
+    """Refuse anything but True or False, such as the text "False"."""
+    for name in ("prune", "warm_start"):
+        if not isinstance(value := getattr(searcher, name), bool | np.bool_):
+            raise TypeError(f"{name}={show(value)} is not valid; pass True or False.")
+
+
+def read_rng(random_state: Any) -> np.random.Generator:
+    """Return a generator for anything that scikit-learn takes, or for a Generator."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    try:
+        return np.random.default_rng(
+            check_random_state(random_state).randint(2**31, size=4)
+        )
+    except ValueError:
+        raise ValueError(
+            f"random_state={show(random_state)} is not a seed; pass an integer of at "
+            "least 0, a RandomState, a Generator or None."
+        ) from None
+
+
+def read_method(method: Any, options: Any) -> partial[Any] | None:
+    """Return the chosen method with its options, or None for the default."""
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"method_options={show(options)} is not valid; pass a dict.")
+    if options and method is None:
+        raise ValueError(
+            f"method_options={show(options)} has no effect on the default strategy; "
+            "set method too, or remove it."
+        )
+    if taken := _SET_BY_SEARCHER.intersection(options or ()):
+        raise ValueError(
+            f"method_options has {sorted(taken)}, which the searcher decides; use its "
+            "own arguments, such as n_iter, random_state, n_jobs and initial_params."
+        )
+    if method is None:
+        return None
+    if not callable(method):
+        method = METHODS[check_choice("method", method, METHODS)]
+    configured = partial(method, **(options or {}))
+    # With nothing to search, a run only checks the options.
+    configured(lambda x: 0.0, bounds=[(0, 0)])
+    return configured
+
+
+def read_initial_params(given: Any, n_iter: int) -> list[Params]:
+    """Return `initial_params` as a list."""
+    dicts = [] if given is None else [given] if isinstance(given, Mapping) else given
+    if not isinstance(dicts, list | tuple) or not all(
+        isinstance(each, Mapping) for each in dicts
+    ):
+        raise TypeError(
+            f"initial_params={show(given)} is not valid; pass a dict of parameter "
+            "values, or a list of such."
+        )
+    if len(dicts) > n_iter:
+        raise ValueError(
+            f"initial_params has {len(dicts)} candidates but n_iter={n_iter}; they "
+            "count toward n_iter, so raise it."
+        )
+    return [dict(each) for each in dicts]
+
+
+def check_names(argument: str, estimator: Any, params: Params) -> None:
+    """Refuse a candidate with a parameter that the estimator does not have."""
+    trial = clone(estimator)
+    try:
+        trial.set_params(**clone(params, safe=False))
+    except (ValueError, AttributeError) as error:
+        known = trial.get_params()
+        wrong = [name for name in params if name not in known]
+        if wrong:
+            raise ValueError(
+                f"Invalid parameter {wrong[0]!r} in {argument}: "
+                + _why_unknown(wrong[0], params, known)
+            ) from error
+
+
+def _why_unknown(name: str, params: Params, known: Collection[str]) -> str:
+    step = name.rpartition("__")[0]
+    nested = [each for each in known if each.endswith(f"__{name}")]
+    hint = f" Did you mean {nested[0]!r}?" if nested else suggest(name, known)
+    if step in params:
+        return (
+            f"the choice {show(params[step])} for {step!r} has no such parameter. If "
+            "it is meant for other choices, give each its own dict in a list."
+        )
+    return f"the estimator has no such parameter.{hint} See estimator.get_params()."

@@ -1,0 +1,152 @@
+"""The candidates of one search: which are new, how they scored, and when to stop."""
+
+import math
+import time
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from sta_optimize.core._types import Array
+from sta_optimize.methods.tuning._costs import Clock
+
+from ._cross_validation import CrossValidation, Evaluation
+from ._history import History
+from ._resuming import Candidate
+from ._settings import Budget
+from ._space import ParameterSpace, identify
+
+# A batch is chosen whole even if n_iter ends within it, so that a longer search
+# goes on alike. This bounds that work when batch_size is huge.
+_MOST_BEYOND_THE_END = 1000
+
+
+class SearchOver(BaseException):
+    """Ends the search from inside any method, whatever errors that one catches."""
+
+
+class Trials:
+    """Queues new candidates, and has them recorded and scored a batch at a time."""
+
+    def __init__(
+        self,
+        space: ParameterSpace,
+        validation: CrossValidation,
+        history: History,
+        budget: Budget,
+        bar: Any,
+    ) -> None:
+        self.space, self.budget = space, budget
+        self._validation, self._history, self._bar = validation, history, bar
+        self._started = time.monotonic()
+        self._rows: dict[Hashable, int] = {}
+        self._rows_by_point: dict[bytes, int] = {}
+        self._candidates: list[Candidate] = []
+        self._evaluations: list[Evaluation] = []
+
+    def resume(self, batches: list[list[Candidate]]) -> None:
+        """Score the batches of an earlier call, whose fits cost nothing if known."""
+        for batch in batches:
+            for candidate in batch:
+                self._rows.setdefault(identify(candidate.params), self.count)
+                self._candidates.append(candidate)
+            self._score_queue()
+        if batches and self._is_late():
+            raise SearchOver
+
+    def add(self, candidate: Candidate) -> int:
+        """Queue a candidate unless it is known, and return its row."""
+        row = self._rows.setdefault(identify(candidate.params), self.count)
+        if row == self.count:
+            self._candidates.append(candidate)
+        return row
+
+    def row_of(self, point: Array) -> int:
+        """Do as `add` does, for the candidate at a snapped point."""
+        key = point.tobytes()
+        if key not in self._rows_by_point:
+            candidate = Candidate(self.space.decode(point), point)
+            self._rows_by_point[key] = self.add(candidate)
+        return self._rows_by_point[key]
+
+    def claim(self, point: Array) -> bool:
+        """Queue the candidate at a snapped point, and tell whether it was new."""
+        count = self.count
+        return self.row_of(point) == count
+
+    @property
+    def count(self) -> int:
+        """The number of candidates, scored or queued."""
+        return len(self._candidates)
+
+    @property
+    def scored(self) -> int:
+        """The number of candidates that are scored."""
+        return len(self._evaluations)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the queue holds a whole batch."""
+        return (
+            self.count - self.scored >= self.budget.batch_size
+            or self.count >= self.budget.n_iter + _MOST_BEYOND_THE_END
+        )
+
+    def flush(self) -> None:
+        """Score the queue, and raise `SearchOver` if a limit has been reached."""
+        if queue := self._candidates[self.scored :]:
+            self._history.add_batch([candidate.entry() for candidate in queue])
+            self._history.save()
+            self._score_queue()
+            if self._is_late():
+                raise SearchOver
+
+    def losses(self, rows: list[int]) -> Array:
+        """Return the negated scores of scored rows, with inf for a failure."""
+        return np.array([self._evaluations[row].loss for row in rows])
+
+    def known(self, first: int | None = None) -> tuple[Array, Array]:
+        """Return the scored points that lie in the space, and their losses.
+
+        With `first`, only so many candidates are looked at.
+        """
+        rows = self._located(first)
+        points = np.array([self._candidates[row].point for row in rows])
+        return points.reshape(-1, self.space.size), self.losses(rows)
+
+    def errors(self) -> Array:
+        """Return the standard errors of the `known` losses, which pruning causes."""
+        return np.array([self._evaluations[row].error for row in self._located()])
+
+    def clock(self) -> Clock | None:
+        """Return the times of the `known` points, if the search has a time limit."""
+        if self.budget.max_time == math.inf:
+            return None
+        spent = time.monotonic() - self._started
+        seconds = np.array([self._evaluations[row].seconds for row in self._located()])
+        return Clock(seconds, spent, max(self.budget.max_time - spent, 0.0))
+
+    def _score_queue(self) -> None:
+        batch = self._candidates[self.scored : self.budget.n_iter]
+        params = [each.params for each in batch]
+        evaluations = self._validation.score(params, self._is_late)
+        self._evaluations += evaluations
+        losses = [each.loss for each in self._evaluations]
+        best = int(np.argmin(losses))
+        self._bar.set_postfix_str(f"best score {-losses[best]:.6g}", refresh=False)
+        self._bar.update(len(evaluations))
+        waited = self.scored - 1 - best if losses[best] < math.inf else 0
+        if (
+            self.scored >= self.budget.n_iter
+            or waited >= self.budget.patience
+            or len(evaluations) < len(batch)
+            or self._validation.stop_requested
+        ):
+            raise SearchOver
+
+    def _located(self, first: int | None = None) -> list[int]:
+        rows = range(self.scored)[:first]
+        return [row for row in rows if self._candidates[row].point is not None]
+
+    def _is_late(self) -> bool:
+        return time.monotonic() - self._started >= self.budget.max_time

@@ -1,0 +1,1 @@
+"""`AskTell`, with which the caller does the evaluating."""

@@ -1,0 +1,1 @@
+"""The variables, the constraints, the user's functions and the points they give."""

@@ -1,0 +1,144 @@
+"""Calls to the user's functions."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from sta_optimize.core._checks import printable
+from sta_optimize.core._types import Array
+
+from ._constraints import Constraint
+from ._returns import (
+    ReturnError,
+    as_components,
+    as_costs,
+    as_derivative,
+    as_number,
+    as_pair,
+)
+
+# For k points: the objective, shape (k,), then each constraint, shape (k, components).
+# A point that failed has only the objective, which is NaN.
+Values: TypeAlias = list[Array]
+# Longer reasons for a failure, and longer points in a message, are cut.
+_LONGEST_REASON, _MOST_SHOWN = 500, 20
+
+
+class Failed(Exception):
+    """An error that `catch` has turned into a failed point; its text is the reason."""
+
+
+def no_values() -> Values:
+    """Return the values of one point that failed."""
+    return [np.full(1, np.nan)]
+
+
+def are_failures(f: Array, c: Array) -> bool:
+    """Tell whether points failed, and `c` says nothing of a constraint's layout."""
+    return bool(not (f < np.inf).any() and np.isnan(c).all())
+
+
+@dataclass(frozen=True)
+class UserFunctions:
+    """The user's functions. Each call gets a copy of its point.
+
+    Attributes
+    ----------
+    gradient_needs_call : bool
+        Whether the gradient comes from calling the objective.
+    catch : tuple of type
+        The errors that are raised as `Failed` instead.
+    names : tuple of str
+        The variables' names, if the user gave any.
+    """
+
+    objective: Callable[[Array], object]
+    constraints: Sequence[Constraint] = ()
+    gradient: Callable[[Array], object] | None = None
+    vectorized: bool = False
+    gradient_needs_call: bool = False
+    catch: tuple[type[BaseException], ...] = ()
+    names: tuple[str, ...] = ()
+
+    @property
+    def has_jacobians(self) -> bool:
+        """Whether the objective and every constraint have derivatives."""
+        return self.gradient is not None and all(
+            c.jac is not None for c in self.constraints
+        )
+
+    def evaluate(self, points: Array) -> Values:
+        """Evaluate a single row, or several if the functions are vectorized."""
+        columns = points.T if self.vectorized else None
+        cost = self._call(self.objective, points[0] if columns is None else columns)
+        parts: list[Array] = []
+        if returned := [each for each in self.constraints if each.fun is None]:
+            cost, parts = as_pair(cost, returned, columns, self.gradient_needs_call)
+            if not parts:
+                return no_values()
+        values = [
+            np.array([as_number(cost)]) if columns is None else as_costs(cost, columns)
+        ]
+        for each in self.constraints:
+            values.append(
+                parts.pop(0) if each.fun is None else self.constraint_rows(each, points)
+            )
+        return values
+
+    def constraint_rows(self, constraint: Constraint, points: Array) -> Array:
+        """Return the values of a constraint's function, with a row for each point."""
+        name, fun = constraint.name, constraint.fun
+        assert fun is not None
+        if constraint.vectorized:
+            return as_components(name, self._call(fun, points.T), points.T)
+        rows = [as_components(name, self._call(fun, x), None) for x in points]
+        return rows[0] if len(rows) == 1 else np.concatenate(rows)
+
+    def derivatives(self, x: Array, gradient: object = None) -> Array:
+        """Return the gradient as a row, above the constraints' if `has_jacobians`."""
+        assert self.gradient is not None
+        if gradient is None:
+            gradient = self._call(self.gradient, x)
+        rows = [as_derivative("jac", gradient, len(x))]
+        if len(rows[0]) != 1:
+            raise ValueError(
+                f"jac returned {rows[0].size} values; return one for each of the "
+                f"{len(x)} variables."
+            )
+        for each in self.constraints if self.has_jacobians else ():
+            assert each.jac is not None
+            value = self._call(each.jac, x)
+            rows.append(as_derivative(f"{each.name}'s jac", value, len(x)))
+        return np.concatenate(rows)
+
+    def describe(self, x: Array) -> str:
+        """Return a point as text, in full precision."""
+        shown = [repr(value) for value in x[:_MOST_SHOWN].tolist()]
+        if self.names:
+            shown = [
+                f"{printable(n)}={v}" for n, v in zip(self.names, shown, strict=False)
+            ]
+        text = ", ".join(shown + ["..."] * (len(x) > _MOST_SHOWN))
+        return text if self.names else f"x=[{text}]"
+
+    def attach_point(self, error: BaseException, points: Array) -> None:
+        """Note on `error` the point, or the vectorized rows, that raised it."""
+        single = len(points) == 1
+        with suppress(AttributeError):  # An exception can be immutable.
+            # The user's own attribute stays, but not that of a run inside theirs.
+            if not hasattr(error, "point") or hasattr(error, "partial_result"):
+                error.point = (points[0] if single else points).copy()  # type: ignore[attr-defined]
+            if single:
+                error.add_note(f"The point was {self.describe(points[0])}.")
+
+    def _call(self, function: Callable[[Array], object], x: Array) -> object:
+        try:
+            return function(x.copy(order="K"))
+        except ReturnError:
+            raise
+        except self.catch as error:
+            reason = f"{type(error).__name__}: {error}".removesuffix(": ")
+            raise Failed(reason[:_LONGEST_REASON]) from None

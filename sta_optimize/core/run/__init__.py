@@ -1,0 +1,1 @@
+"""A run in progress: `Search`, its limits, its record and its endings."""

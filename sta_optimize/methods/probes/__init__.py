@@ -1,0 +1,1 @@
+"""Small experiments that measure an objective's noise, scales and smoothness."""

@@ -1,0 +1,48 @@
+"""Tell a smooth, convex region from a multimodal or stepped one."""
+
+import numpy as np
+
+from sta_optimize.core._types import Array
+from sta_optimize.core.run._search import Search
+from sta_optimize.methods._start import restart_points
+
+# A basin is wide if it is still smooth at this share of the variables' ranges.
+_WIDE = 0.02
+# Fourth differences up to this share of the second are smooth. Both are tuned on bbob.
+_ROUGHNESS = 0.2
+# The rest are rules of thumb. The test of smoothness takes these multiples of a step.
+_STENCIL = np.linspace(-0.7, 0.7, 5)
+# The segments that must be parabolas, the positions along each, and the misfit allowed.
+_SEGMENTS, _ALONG, _MISFIT = 12, np.array([0.05, 0.17, 0.36, 0.62, 1]), 0.05
+# A value may also be off by so many deviations of the noise.
+_DEVIATIONS = 10
+
+
+def is_smooth(search: Search, centre: Array, offsets: Array) -> bool:
+    """Test whether the objective is near a parabola along each row of `offsets`."""
+    points = centre + offsets[:, None] * _STENCIL[:, None]
+    f = search.evaluate(points.reshape(-1, len(centre))).f.reshape(-1, 5)
+    fourth, second = f @ [1, -4, 6, -4, 1], f @ [1, 0, -2, 0, 1]
+    return bool(np.abs(fourth).sum() < _ROUGHNESS * second.sum())
+
+
+def in_wide_basin(search: Search) -> bool:
+    """Test whether the best point lies in a basin of which few would fit the space."""
+    x = search.best.x
+    offsets = _WIDE * search.space.scale(x) * search.rng.standard_normal((3, len(x)))
+    return is_smooth(search, x, offsets)
+
+
+def looks_quadratic(search: Search) -> bool:
+    """Test whether the objective is a parabola from the best point to far ones."""
+    space, best = search.space, search.best
+    for segment in range(_SEGMENTS):
+        far = space.repair(restart_points(search, 1, segment))
+        f = search.evaluate(best.x + _ALONG[:, None] * (far - best.x)).f
+        # The slopes of a parabola's chords from one point lie on a line.
+        slopes = (f - best.f) / _ALONG
+        line = np.interp(_ALONG, _ALONG[[0, -1]], slopes[[0, -1]])
+        errors = _DEVIATIONS * search.noise.at(f[:, None])[:, 0] / _ALONG
+        if not (np.abs(slopes - line) < _MISFIT * line + errors).all():
+            return False
+    return search.best is best

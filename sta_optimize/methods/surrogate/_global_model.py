@@ -1,0 +1,81 @@
+"""The choice of a point anywhere in the bounds, by the searcher's Gaussian process."""
+
+import numpy as np
+from scipy import special
+
+from sta_optimize.core._types import Array
+from sta_optimize.methods._candidates import draw_candidates
+from sta_optimize.models._gaussian_process import GaussianProcess, training_rows, warp
+from sta_optimize.models._posterior import Posterior, log_expected_improvement
+
+from ._failures import log_chance_of_value
+from ._observations import Observations
+
+# An equality is widened until this share of the points meets it.
+_SHARE_ON_EQUALITY = 0.3
+_CONSTRAINT_NOISE = 1e-4
+# The length over which failures go together, as a share of the cube's diagonal.
+_FAILURE_LENGTH = 0.2
+
+
+class GlobalModel:
+    """Ranks candidates by expected improvement times the chance of being feasible.
+
+    This is the criterion of Schonlau, Welch and Jones (1998), "Global versus Local
+    Search in Constrained Optimization of Computer Models".
+    """
+
+    def __init__(self, data: Observations, rng: np.random.Generator) -> None:
+        self._data, self._unordered = data, np.zeros(data.cube.size, dtype=bool)
+        self._seen = training_rows(np.arange(len(data.points)), rng)
+        rows = training_rows(np.arange(data.valid), rng)
+        self._positions = positions = data.positions[rows]
+        y, _ = warp(data.outputs[rows, 0])
+        self._kernel = kernel = GaussianProcess(self._unordered)
+        kernel.tune(positions, y)
+        self._objective = Posterior(kernel, positions, y, kernel.noise)
+
+        slack = data.constraints.slack(data.outputs[rows, 1:])
+        equal = data.constraints.lower == data.constraints.upper
+        slack[:, equal] += np.quantile(-slack[:, equal], _SHARE_ON_EQUALITY, axis=0)
+        feasible = (slack >= 0).all(axis=1) | (data.violation[rows] == 0)
+        self._best = y[feasible].min() if feasible.any() else y.max()
+        slack = slack[:, (slack < 0).any(axis=0)]
+        # Violations can be huge, and only their sign matters.
+        slack = np.arcsinh(slack / (np.median(np.abs(slack), axis=0) + 1e-150))
+        self._typical_slack = slack.mean(axis=0)
+        # The objective's lengths say nothing about the constraints.
+        self._slack = Posterior(
+            GaussianProcess(self._unordered),
+            positions,
+            slack - self._typical_slack,
+            _CONSTRAINT_NOISE,
+        )
+
+    def rank(self, pending: Array, rng: np.random.Generator) -> Array:
+        """Return positions from the operators, the most promising first."""
+        data, cube, count = self._data, self._data.cube, len(pending)
+        drawn = draw_candidates(self._positions, self._unordered, rng)
+        candidates = np.concatenate([pending, cube.snap(drawn)])
+        chances = self._log_chances(candidates)
+        prediction = self._objective.predict(candidates)
+        prediction.assume(slice(count), self._kernel.noise)
+        believed = prediction.mean[:count][chances[:count] > np.log(0.5)]
+        gains = believed.min(initial=self._best) - prediction.mean
+        scores = log_expected_improvement(gains, prediction.deviation) + chances
+        length = _FAILURE_LENGTH * np.sqrt(cube.size)
+        scores += log_chance_of_value(
+            data.positions[self._seen] / length,
+            self._seen < data.valid,
+            candidates / length,
+        )
+        return candidates[count:][np.argsort(-scores[count:], kind="stable")]
+
+    def _log_chances(self, candidates: Array) -> Array:
+        """Return the logarithm of each candidate's chance of being feasible."""
+        if not len(self._typical_slack):
+            return np.zeros(len(candidates))
+        slack = self._slack.predict(candidates)
+        spread = slack.deviation[:, None] * self._slack.amplitude
+        z = (slack.mean + self._typical_slack) / spread
+        return np.asarray(special.log_ndtr(z).sum(axis=1))
