@@ -232,7 +232,7 @@ def test_a_noisy_objective_is_not_taken_for_another(path):
     [
         (lambda data: b"x,y\n1,2\n", "not a checkpoint"),
         (lambda data: b"\x80\x04" + bytes(500), "not a checkpoint"),
-        (lambda data: data.replace(b"checkpoint 2", b"checkpoint 3"), "upgrade"),
+        (lambda data: data.replace(b"checkpoint 3", b"checkpoint 4"), "upgrade"),
         (lambda data: data.replace(b'"f":', b'"f":1', 1), "damaged at line 3"),
     ],
 )

@@ -5,7 +5,9 @@ import fcntl
 import json
 import os
 import shutil
+import sys
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -62,12 +64,36 @@ def test_a_version_2_file_opens_whole(path):
 def test_version_1_becomes_2_when_it_needs_to(path):
     options = {"bounds": BOX, "rng": 0, "checkpoint": path, "catch": Exception}
     esta(bowl, maxfev=3, **options)
-    path.write_bytes(path.read_bytes().replace(b"checkpoint 2", b"checkpoint 1"))
+    path.write_bytes(path.read_bytes().replace(b"checkpoint 3", b"checkpoint 1"))
     esta(bowl, maxfev=4, **options)
     assert path.read_bytes().startswith(b"sta_optimize checkpoint 1\n")
     esta(lambda x: 1 / 0, maxfev=5, verify_checkpoint=False, **options)
     assert path.read_bytes().startswith(b"sta_optimize checkpoint 2\n")
     assert list(read_checkpoint(path).errors) == [4]
+
+
+def test_the_version_is_raised_behind_a_byte_order_mark(path):
+    options = {"bounds": BOX, "rng": 0, "checkpoint": path, "catch": Exception}
+    esta(bowl, maxfev=3, **options)
+    title = b"\xef\xbb\xbf\r\nsta_optimize checkpoint "
+    path.write_bytes(title + b"1" + path.read_bytes()[25:])
+    esta(lambda x: 1 / 0, maxfev=4, verify_checkpoint=False, **options)
+    assert path.read_bytes().startswith(title + b"2\n")
+
+
+def test_several_outputs(path):
+    esta(bowl, bounds=BOX, maxfev=1, checkpoint=path)
+    head = b"".join(path.read_bytes().splitlines(keepends=True)[:2])
+    rows = [np.nan, [1.0, 2.0], [3.0, np.inf]]
+    data = head + b"".join(line({"x": [0, 0, i], "f": f}) for i, f in enumerate(rows))
+    path.write_bytes(data)
+    stored = read_checkpoint(path)
+    np.testing.assert_array_equal(stored.fun, [[np.nan] * 2, *rows[1:]])
+    assert stored.feasible.tolist() == [False, True, False]
+    for other in (1.0, [1.0], []):
+        path.write_bytes(data + line({"x": [0, 0, 0], "f": other}))
+        with pytest.raises(ValueError, match="damaged at line 6"):
+            read_checkpoint(path)
 
 
 def test_a_run_goes_on_in_a_file_that_was_moved(path, tmp_path):
@@ -104,8 +130,11 @@ def test_corrections_and_pending_points(path):
         lambda data: data + b"\n\n",
         lambda data: data + b'0000 {"x\n \r\n',
         lambda data: data.replace(b"\n", b"\r\n"),
+        lambda data: data.rstrip(),
+        lambda data: b"\xef\xbb\xbf" + data,
+        lambda data: b"\n " + data.replace(b"\n", b" \n"),
     ],
-    ids=["blank lines", "a torn line and blank ones", "Windows line ends"],
+    ids=["blank lines", "torn", "CRLF", "no last newline", "BOM", "spaces"],
 )
 def test_what_an_editor_does_is_harmless(path, edit):
     path.write_bytes(edit(VERSION_2))
@@ -195,3 +224,35 @@ def test_a_file_system_that_cannot_lock_or_sync(path, monkeypatch, module, name,
     with pytest.warns(OptimizeWarning, match="file system that cannot") as warned:
         esta(bowl, bounds=BOX, maxfev=40, checkpoint=path)
     assert (len(warned), len(read_checkpoint(path).fun)) == (1, 40)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the lock is Linux's own")
+def test_a_share_on_which_flock_blocks_readers(path, monkeypatch):
+    flock, open_file, locked = fcntl.flock, Path.open, []
+
+    def mandatory_flock(descriptor, operation):
+        flock(descriptor, operation)
+        locked[:] = [] if operation == fcntl.LOCK_UN else [descriptor]
+
+    def open_unless_locked(file, mode="r", **options):
+        if locked and mode != "a+b":
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        return open_file(file, mode, **options)
+
+    def look(x):
+        assert len(read_checkpoint(path).fun) > 0
+        with pytest.raises(RuntimeError, match="in use by another run"):
+            esta(bowl, bounds=BOX, checkpoint=path)
+        raise StopIteration
+
+    monkeypatch.setattr(fcntl, "flock", mandatory_flock)
+    monkeypatch.setattr(Path, "open", open_unless_locked)
+    assert esta(bowl, bounds=BOX, checkpoint=path, callback=look).nit == 1
+
+
+def test_macos_flushes_the_drive(path, monkeypatch):
+    commands = []
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", lambda _, command: commands.append(command))
+    esta(bowl, bounds=BOX, maxfev=1, checkpoint=path)
+    assert set(commands) == {51}

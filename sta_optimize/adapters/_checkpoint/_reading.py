@@ -9,8 +9,9 @@ import numpy as np
 
 from sta_optimize.core._checks import show
 from sta_optimize.core._types import Array, Mask
-from sta_optimize.core.checkpoint._file import read_entries
-from sta_optimize.core.checkpoint._format import DEFAULT_SETTINGS, Entry, corrected
+from sta_optimize.core.checkpoint._contents import Contents
+from sta_optimize.core.checkpoint._file import Reader
+from sta_optimize.core.checkpoint._format import Entry
 from sta_optimize.core.problem._constraints import Constraint, ConstraintSet
 
 if TYPE_CHECKING:
@@ -30,8 +31,9 @@ class Checkpoint:
         The name of the method that made them.
     x : ndarray, shape (evaluations, variables)
         The points.
-    fun : ndarray, shape (evaluations,)
-        The objective's values, with NaN where an evaluation failed.
+    fun : ndarray, shape (evaluations,) or (evaluations, outputs)
+        The objective's values, with NaN where an evaluation failed. A fit has a row
+        of residuals for each point, and `pareto` a row of objectives.
     constraints : list of ndarray
         For each constraint, its values with one row for each point.
     names : list of str
@@ -110,7 +112,11 @@ class Checkpoint:
         columns: dict[str, Any] = dict(zip(names, self.x.T, strict=True))
         components = (column for each in self.constraints for column in each.T)
         ours = {
-            "fun": self.fun,
+            **(
+                {"fun": self.fun}
+                if self.fun.ndim == 1
+                else {f"fun{i}": column for i, column in enumerate(self.fun.T)}
+            ),
             **{f"c{i}": column for i, column in enumerate(components)},
             "feasible": self.feasible,
             "error": [self.errors.get(row) for row in range(len(self.fun))],
@@ -158,23 +164,21 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     >>> print(stored.fun.min() == result.fun)
     True
     """
-    entries = [entry for entry, _ in read_entries(read_path(path))]
-    if not entries:
+    file = read_path(path)
+    contents = Contents(file, Reader(file))
+    if not contents.header:
         raise ValueError(
             f"checkpoint={show(path)} is empty; no run has written to it yet."
         )
-    call, settings = entries[0]["call"], DEFAULT_SETTINGS
-    for entry in entries[1:]:
-        settings = entry.get("settings", settings)
-    corrections = [entry for entry in entries[1:] if "replaces" in entry]
-    records = [entry for entry in corrected(entries[1:], corrections) if "f" in entry]
-    x = np.array([r["x"] for r in records], dtype=float)
-    fun = np.array([r["f"] for r in records], dtype=float)
+    call, settings = contents.header["call"], contents.settings
+    records = [entry for entry in contents.records() if "f" in entry]
+    x, fun = np.array([r["x"] for r in records], dtype=float), _outputs(records)
     limits = [
         Constraint("", None, *np.array(pair, dtype=float))
         for pair in call["constraints"]
     ]
-    constraints, feasible = _constraint_values(records, limits), fun < np.inf
+    constraints = _constraint_values(records, limits)
+    feasible = np.asarray((fun < np.inf).all(axis=tuple(range(1, fun.ndim))))
     if limits:
         layout = ConstraintSet(limits, settings["catol"])
         layout.admit(constraints)
@@ -190,6 +194,15 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     )
 
 
+def _outputs(records: list[Entry]) -> Array:
+    """Return a value, or a row of them, for each record. A failure fills its row."""
+    shape = next(((len(r["f"]),) for r in records if isinstance(r["f"], list)), ())
+    fun = np.empty((len(records), *shape))
+    for row, record in enumerate(records):
+        fun[row] = record["f"]
+    return fun
+
+
 def _constraint_values(records: list[Entry], limits: list[Constraint]) -> list[Array]:
     """Return each constraint's rows, with NaN for the points that failed."""
     example = next((r["c"] for r in records if "c" in r), [c.lower for c in limits])
@@ -202,9 +215,7 @@ def _constraint_values(records: list[Entry], limits: list[Constraint]) -> list[A
 
 def recorded_sizes(path: Path) -> list[int]:
     """Return the number of each constraint's values that a new record must have."""
-    # A record that has since been corrected binds the file like any other.
-    first = next((entry for entry, _ in read_entries(path) if "c" in entry), {})
-    return [len(each) for each in first.get("c", ())]
+    return Contents(path, Reader(path)).sizes
 
 
 def read_path(checkpoint: Any) -> Path:

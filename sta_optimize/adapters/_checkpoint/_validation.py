@@ -47,7 +47,7 @@ def _check_values(journal: Journal, catol: float) -> None:
     """
 
     def finite() -> Iterator[Entry]:
-        return filter(lambda r: math.isfinite(r.get("f", math.nan)), journal.records())
+        return filter(_has_value, journal.records())
 
     def repeat(record: Entry) -> Array:
         results: list[Values] = []
@@ -61,7 +61,7 @@ def _check_values(journal: Journal, catol: float) -> None:
 
     if first := list(islice(finite(), _SAMPLE)):
         limits = ConstraintSet(journal.functions.constraints, catol)
-        best, highest = _best_and_highest(finite(), limits)
+        best, highest = _best_and_highest(finite(), limits, journal.header)
         ends = [best] if best["x"] == highest["x"] else [best, highest]
     else:  # With nothing but failures on record, a mended objective is a changed one.
         first = ends = list(islice((r for r in journal.records() if "f" in r), 1))
@@ -72,11 +72,16 @@ def _check_values(journal: Journal, catol: float) -> None:
         check.run(ends, first)
 
 
-def _best_and_highest(records: Iterator[Entry], limits: ConstraintSet) -> list[Entry]:
+def _best_and_highest(
+    records: Iterator[Entry], limits: ConstraintSet, header: Entry
+) -> list[Entry]:
+    """Return the two ends of the ranking. Several outputs rank by their length."""
+    sign = -1 if header["call"].get("maximize") is True else 1
     ends: list[Entry] = []
     while chunk := list(islice(records, _CHUNK)):
         chunk = ends + chunk
         f, violation = np.array([r["f"] for r in chunk]), np.zeros(len(chunk))
+        f = sign * f if f.ndim == 1 else np.hypot.reduce(f, axis=1)
         if limits:
             columns = zip(*(r["c"] for r in chunk), strict=True)
             limits.admit(c := [np.array(each, dtype=float) for each in columns])
@@ -90,8 +95,10 @@ def _check_derivatives(journal: Journal) -> None:
     if journal.functions.gradient is None:
         return
     first = list(islice((r for r in journal.records() if r.get("jac")), _RECORDS))
-    whole = journal.functions.has_jacobians and all(len(r["jac"]) > 1 for r in first)
-    rows = slice(None if whole else 1)
+    # The constraints' rows follow the objective's, unless one call lacks their jac.
+    count = next((np.size(r["f"]) for r in journal.records() if _has_value(r)), 1)
+    whole = journal.functions.has_jacobians
+    rows = slice(None if whole and all(len(r["jac"]) > count for r in first) else count)
 
     def repeat(record: Entry) -> Array:
         now = journal.inner.derivatives(np.array(record["x"], dtype=float))
@@ -159,6 +166,11 @@ class _Check:
             f"the values are now {show(now)}",
             " If the change does not matter, pass verify_checkpoint=False.",
         )
+
+
+def _has_value(record: Entry) -> bool:
+    f = record.get("f", math.nan)
+    return all(map(math.isfinite, f)) if isinstance(f, list) else math.isfinite(f)
 
 
 def _agree(then: Array, now: Array, slack: Array) -> Mask:

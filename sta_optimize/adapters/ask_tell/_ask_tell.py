@@ -29,8 +29,8 @@ from sta_optimize.adapters.scipy._minimize import METHODS
 from sta_optimize.adapters.scipy._result import Result
 from sta_optimize.core._checks import at_least, check_choice, check_flag
 from sta_optimize.core._types import Array
-from sta_optimize.core.checkpoint._file import append_entries
 from sta_optimize.core.checkpoint._format import entries_of
+from sta_optimize.core.checkpoint._journal import append_entries
 from sta_optimize.methods import ALGORITHMS
 
 from ._matching import find_rows

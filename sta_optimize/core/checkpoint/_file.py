@@ -3,6 +3,7 @@
 docs/checkpoints.md specifies the format. Every release must read all earlier versions.
 """
 
+import codecs
 import errno
 import json
 import math
@@ -13,19 +14,16 @@ import warnings
 import weakref
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from scipy.optimize import OptimizeWarning
 
-from ._format import OPTIMIZER, Entry, Kind
+from ._disk import lock, sync, sync_folder
+from ._format import LATEST, OPTIMIZER, Entry, Kind
 
-_VERSIONS = ("1", "2")
-_LATEST = _VERSIONS[-1].encode()
 _TITLE = b"sta_optimize checkpoint "
-_FIRST_LINES = [_TITLE + version.encode() + b"\n" for version in _VERSIONS]
-_LONGEST_FIRST_LINE = 100
+_LONGEST_TITLE = 100
 # A write survives a killed process at once, and a power cut after the next sync.
 _SECONDS_BETWEEN_SYNCS = 1.0
 # How a file system says that it cannot lock or sync.
@@ -42,42 +40,85 @@ _BEST_POINT = "The best point so far is in this error's partial_result."
 _writers: "weakref.WeakSet[Writer]" = weakref.WeakSet()
 
 
-def read_entries(
-    path: Path, stop: int | None = None, kind: Kind = OPTIMIZER
-) -> Iterator[tuple[Entry, int]]:
-    """Yield the header and each record, with the offset at which it ends.
+class Reader:
+    """Iterates over the header and the records of a checkpoint of one `kind`.
 
-    Blank lines and a torn last line are dropped. Nothing at or past `stop` is read.
+    It passes over what an editor may add or drop, and over a torn last line.
+
+    Attributes
+    ----------
+    version, version_at : int
+        The file's version, and the offset of that digit.
+    end : int
+        The offset at which the latest entry ends.
     """
-    with path.open("rb") as file:
-        first = file.readline(_LONGEST_FIRST_LINE)
-        if not first.endswith(b"\n") and any(v.startswith(first) for v in _FIRST_LINES):
-            return
-        _check_first_line(path, first)
-        end = len(first)
-        is_valid: Callable[[Any], bool] = kind.is_header
-        for number, line in enumerate(file, 2):
-            if stop is not None and end >= stop:
-                return
-            end += len(line)
-            if line.isspace():
-                continue
-            checksum, _, text = line.rstrip(b"\r\n").partition(b" ")
-            if not line.endswith(b"\n") or checksum != _checksum(text):
-                if line.endswith(b"\n") and not all(rest.isspace() for rest in file):
-                    raise _damaged(path, number)
-                return
-            try:
-                entry = json.loads(text)
-            except (ValueError, RecursionError):
-                entry = None
-            if not is_valid(entry):
-                if is_valid is kind.is_header:
-                    _check_kind(path, entry, kind)
-                raise _damaged(path, number)
-            if is_valid is kind.is_header:
-                is_valid = kind.record_check(entry)
-            yield entry, end
+
+    def __init__(self, path: Path, kind: Kind = OPTIMIZER) -> None:
+        self._path, self._kind = path, kind
+        self.version, self.version_at, self.end = LATEST, 0, 0
+
+    def __iter__(self) -> Iterator[Entry]:
+        with self._path.open("rb") as file:
+            check: Callable[[Any], bool] | None = None
+            lines = enumerate(file, self._read_title(file) + 1)
+            end = file.tell()
+            for number, line in lines:
+                end += len(line)
+                if line.isspace():
+                    continue
+                checksum, _, text = line.strip().partition(b" ")
+                if checksum != _checksum(text):
+                    # A crash leaves the beginning of one line, and no more.
+                    if not all(rest.isspace() for rest in file):
+                        raise _damaged(self._path, number)
+                    return
+                try:
+                    entry = json.loads(text)
+                except (ValueError, RecursionError):
+                    entry = None
+                if check is None:
+                    _check_kind(self._path, entry, self._kind)
+                if not (check or self._kind.is_header)(entry):
+                    raise _damaged(self._path, number)
+                check, self.end = check or self._kind.record_check(entry), end
+                yield entry
+
+    def _read_title(self, file: BinaryIO) -> int:
+        """Read up to the line with the version, and return that line's number."""
+        path, number = self._path, 1
+        line = file.readline(_LONGEST_TITLE).removeprefix(codecs.BOM_UTF8)
+        while line.isspace():
+            line, number = file.readline(_LONGEST_TITLE), number + 1
+        line = line.lstrip()
+        if _TITLE.startswith(line):  # The file is empty, or was cut short here.
+            return number
+        if line.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise ValueError(
+                f"checkpoint={str(path)!r} is in UTF-16, and was left untouched. If "
+                "it is a checkpoint that an editor saved, save it again as UTF-8."
+            )
+        if not line.startswith(_TITLE):
+            raise ValueError(
+                f"checkpoint={str(path)!r} is not a checkpoint of sta_optimize, and "
+                "was left untouched; name another file."
+            )
+        version = line.removeprefix(_TITLE).rstrip()
+        if not version.isdigit():
+            raise _damaged(path, number)
+        if len(version) > 1 or not 1 <= int(version) <= LATEST:
+            raise ValueError(
+                f"checkpoint={str(path)!r} has format version {version.decode()!r}, "
+                f"but this release reads versions up to {LATEST}; upgrade sta_optimize."
+            )
+        self.version = int(version)
+        self.version_at = file.tell() - len(line) + len(_TITLE)
+        return number
+
+
+def read_entries(path: Path, kind: Kind = OPTIMIZER) -> Iterator[tuple[Entry, int]]:
+    """Yield each entry, with the offset at which it ends."""
+    reader = Reader(path, kind)
+    return ((entry, reader.end) for entry in reader)
 
 
 class Writer:
@@ -97,7 +138,7 @@ class Writer:
                 "file that may be written, in a folder that exists.",
             ) from None
         try:
-            _lock(self._file.fileno())
+            lock(self._file.fileno(), path)
         except (BlockingIOError, PermissionError):
             self._file.close()
             raise RuntimeError(
@@ -109,28 +150,34 @@ class Writer:
         _writers.add(self)
         self._cut_at: int | None = None
         self._synced = -_SECONDS_BETWEEN_SYNCS
+        self.version, self._version_at = LATEST, 0
+
+    def read(self, kind: Kind = OPTIMIZER) -> Iterator[Entry]:
+        """Yield the file's entries. The next write follows the last of them."""
+        reader = Reader(self._path, kind)
+        yield from reader
+        self._cut_at = reader.end
+        self.version, self._version_at = reader.version, reader.version_at
 
     def start(self, header: Entry) -> None:
         """Begin the file anew."""
-        self.continue_at(0)
-        self._write(_FIRST_LINES[-1] + _line(header))
+        self._cut_at, self.version = 0, LATEST
+        self._write(b"%s%d\n%s" % (_TITLE, LATEST, _line(header)))
+        sync_folder(self._path)
 
     def continue_at(self, offset: int) -> None:
         """Have the next write replace whatever follows `offset`."""
         self._cut_at = offset
 
-    def append(self, entries: list[Entry]) -> None:
-        """Add records."""
-        self._write(b"".join(map(_line, entries)))
-
-    def upgrade(self) -> None:
-        """Mark the file as of the latest version, which only adds kinds of line."""
-        self._file.seek(len(_TITLE))
-        if self._file.read(len(_LATEST)) != _LATEST:
+    def append(self, entries: list[Entry], version: int = 1) -> None:
+        """Add lines that only a reader of `version` or a later one understands."""
+        if version > self.version:
             # A file that is open for appending cannot be written in its middle.
             with self._path.open("r+b") as file:
-                file.seek(len(_TITLE))
-                file.write(_LATEST)
+                file.seek(self._version_at)
+                file.write(b"%d" % version)
+            self.version = version
+        self._write(b"".join(map(_line, entries)))
 
     def close(self) -> None:
         """Give up the file."""
@@ -140,6 +187,9 @@ class Writer:
         try:
             if self._cut_at is not None:
                 self._file.truncate(self._cut_at)
+                self._file.seek(max(self._cut_at - 1, 0))
+                if self._file.read(1) not in (b"", b"\n"):
+                    data = b"\n" + data
                 self._cut_at = None
             while data:
                 data = data[os.write(self._file.fileno(), data) :]
@@ -155,7 +205,7 @@ class Writer:
 
     def _sync(self) -> None:
         try:
-            os.fsync(self._file.fileno())
+            sync(self._file.fileno())
             self._synced = time.monotonic()
         except OSError as error:
             if error.errno not in _UNSUPPORTED:
@@ -172,14 +222,6 @@ class Writer:
         )
 
 
-def append_entries(path: Path, entries: list[Entry]) -> None:
-    """Add lines of the latest version to a checkpoint that no run has open."""
-    with closing(Writer(path)) as writer:
-        writer.continue_at(max(end for _, end in read_entries(path)))
-        writer.upgrade()
-        writer.append(entries)
-
-
 def _close_all() -> None:
     for writer in _writers:
         writer.close()
@@ -188,22 +230,6 @@ def _close_all() -> None:
 if sys.platform != "win32":
     # A forked worker would share the lock, and hold it after the run has ended.
     os.register_at_fork(after_in_child=_close_all)
-
-
-def _check_first_line(path: Path, line: bytes) -> None:
-    if not line.startswith(_TITLE):
-        raise ValueError(
-            f"checkpoint={str(path)!r} is not a checkpoint of sta_optimize, and was "
-            "left untouched; name another file."
-        )
-    version = line.removeprefix(_TITLE).strip().decode(errors="replace")
-    if not version.isdecimal():
-        raise _damaged(path, 1)
-    if version not in _VERSIONS:
-        raise ValueError(
-            f"checkpoint={str(path)!r} has format version {version!r}, but this "
-            f"release reads versions up to {_VERSIONS[-1]}; upgrade sta_optimize."
-        )
 
 
 def _check_kind(path: Path, header: Any, kind: Kind) -> None:
@@ -229,17 +255,3 @@ def _line(entry: Entry) -> bytes:
 
 def _checksum(text: bytes) -> bytes:
     return b"%08x" % zlib.crc32(text)
-
-
-def _lock(descriptor: int) -> None:
-    """Take a lock that the system releases however the process ends."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        # A Windows lock also blocks readers, so it covers a byte far past the data.
-        os.lseek(descriptor, 2**40, os.SEEK_SET)
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

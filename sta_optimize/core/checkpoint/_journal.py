@@ -6,8 +6,9 @@ and gets their recorded values until the records run out.
 
 from collections import Counter, defaultdict
 from collections.abc import Generator, Iterator, Sequence
-from itertools import islice
+from contextlib import closing
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,8 +22,11 @@ from sta_optimize.core.evaluation._evaluator import (
 )
 from sta_optimize.core.problem._user_functions import Values
 
-from ._file import Writer, read_entries
-from ._format import DEFAULT_SETTINGS, Entry, corrected, entries_of, values_of
+from ._contents import Contents
+from ._file import Writer
+from ._format import Entry, entries_of, oldest_reader, values_of
+
+Finished: TypeAlias = tuple[Array, Values, str | None]
 
 
 class Journal(Evaluator):
@@ -40,28 +44,34 @@ class Journal(Evaluator):
 
     Attributes
     ----------
-    header : dict
-        What the file records of the run.
+    contents : Contents
+        What the file holds, kept up to date.
+    version : int
+        The version of the file when it was opened.
     pending : list of list of float
         The points that an earlier call handed out, and that have no values yet.
     """
 
     def __init__(self, inner: Evaluator, path: Path, header: Entry) -> None:
         super().__init__(inner.functions)
-        self.inner, self._settings = inner, DEFAULT_SETTINGS
-        self._corrections: list[Entry] = []
-        self.pending: list[list[float]] = []
-        self.path, self._writer = path, Writer(path)
+        self.inner, self.path, self._writer = inner, path, Writer(path)
         try:
-            self.header, self._end = self._adopt(header)
+            self.contents = self._adopt(header)
         except BaseException:
             self._writer.close()
             raise
+        self.version = self._writer.version
+        self.pending = list(self.contents.pending.values())
         self._records = self.records()
         self._next: Entry | None = next(self._records, None)
-        # Records that `backlog` has found for the batch that comes next.
-        self._found: list[Entry] = []
+        # Records that `backlog` has set aside for the batch that comes next.
+        self._reserved: list[Entry] = []
         self.has_backlog = self._next is not None or bool(self.pending)
+
+    @property
+    def header(self) -> Entry:
+        """What the file records of the run."""
+        return self.contents.header
 
     def close(self) -> None:
         """Release the file."""
@@ -70,19 +80,24 @@ class Journal(Evaluator):
 
     def records(self) -> Generator[Entry, None, None]:
         """Yield the records that the file held when it was opened."""
-        entries = (entry for entry, _ in read_entries(self.path, self._end))
-        yield from corrected(islice(entries, 1, None), self._corrections)
+        return self.contents.records()
+
+    def append(self, entries: list[Entry]) -> None:
+        """Add lines to the file."""
+        versions = (oldest_reader(entry, self.header) for entry in entries)
+        self._writer.append(entries, max(versions, default=1))
+        for entry in entries:
+            self.contents.add(entry)
 
     def note_settings(self, settings: Entry) -> None:
         """Record what may change between calls, if it has."""
-        if settings != self._settings:
-            self._writer.upgrade()
-            self._writer.append([{"settings": settings}])
+        if settings != self.contents.settings:
+            self.append([{"settings": settings}])
 
     def note_pending(self, points: Array) -> None:
         """Record which points have been handed out, and have no values yet."""
-        self._writer.upgrade()
-        self._writer.append([{"pending": points.tolist()}])
+        listed = points.tolist()
+        self.append([{"pending": listed, "ids": self.contents.ids_for(listed)}])
 
     def find_pending(self, points: Array) -> list[int]:
         """Return the rows of `points` that an earlier call left pending, in order."""
@@ -102,34 +117,32 @@ class Journal(Evaluator):
 
     def cheapest(self, points: Array, count: int) -> list[int]:
         """Prefer the rows that are on record, since they count in any case."""
-        found = Counter(_point_of(entry).tobytes() for entry in self._found)
-        is_new = []
-        for x in points:
-            found[x.tobytes()] -= 1
-            is_new.append(found[x.tobytes()] < 0)
+        found = Counter(_point_of(entry).tobytes() for entry in self._reserved)
+        is_new = [not _take(found, x.tobytes()) for x in points]
         return sorted(np.argsort(is_new, kind="stable")[:count].tolist())
 
-    def backlog(self, points: Array) -> Iterator[tuple[Array, Values, str | None]]:
-        """Read on until all of `points` are found, and yield the other records.
+    def backlog(self, points: Array) -> Iterator[Finished]:
+        """Yield the results that the method passes by on its way to `points`.
 
-        There are some only if the method has left the recorded path. Pending points
-        that it no longer asks for are evaluated here, and follow the records.
+        There are some only if it has left the recorded path. With no `points`, these
+        are all the results that it has not had.
         """
-        wanted = Counter(x.tobytes() for x in points)
-        left, self._found = self._found, []
-        while left or (self._next is not None and (wanted.total() or not len(points))):
-            entry = left.pop(0) if left else self._advance()
-            if entry is None or "f" not in entry:
+        missing = Counter(x.tobytes() for x in points)
+        # What the last batch left unused comes first, and then the file.
+        unused, self._reserved = self._reserved[::-1], []
+        while unused or (self._next is not None and (missing or not len(points))):
+            entry = unused.pop() if unused else self._advance()
+            if "f" not in entry:
                 continue
             x = _point_of(entry)
-            if wanted[x.tobytes()]:
-                wanted[x.tobytes()] -= 1
-                self._found.append(entry)
+            if _take(missing, x.tobytes()):
+                self._reserved.append(entry)
             else:
                 yield x[None], values_of(entry), entry.get("error")
-        if wanted.total() and len(self.find_pending(points)) < len(self.pending):
+        # The records have run out, and someone is at work on other points than these.
+        if missing and len(self.find_pending(points)) < len(self.pending):
             yield from self._finish_pending()
-        self.has_backlog = bool(self._next or self._found or self.pending)
+        self.has_backlog = bool(self._next or self._reserved or self.pending)
 
     def evaluate(self, points: Array, deliver: Deliver) -> None:
         """Deliver what is on record, and have the rest evaluated and recorded."""
@@ -162,22 +175,18 @@ class Journal(Evaluator):
             self._advance()
             return None if entry["jac"] is None else np.array(entry["jac"], dtype=float)
         rows = self.inner.derivatives(x)
-        if rows is None:
-            self._writer.upgrade()
         listed = None if rows is None else rows.tolist()
-        self._writer.append([{"x": x.tolist(), "jac": listed}])
+        self.append([{"x": x.tolist(), "jac": listed}])
         return rows
 
     def _write(self, points: Array, values: Values, reason: str | None) -> None:
-        # Version 1 has no records with a reason, or without the constraints' values.
-        if reason or len(values) <= len(self.functions.constraints):
-            self._writer.upgrade()
         entries = entries_of(points, values, reason)
-        self._writer.append(entries)
+        self.append(entries)
         for entry in entries if self.pending else ():
-            _discard(self.pending, entry["x"])
+            if entry["x"] in self.pending:
+                self.pending.remove(entry["x"])
 
-    def _finish_pending(self) -> Iterator[tuple[Array, Values, str | None]]:
+    def _finish_pending(self) -> Iterator[Finished]:
         points, finished = np.array(self.pending, dtype=float), []
 
         def keep(rows: Sequence[int], values: Values, reason: str | None) -> bool:
@@ -194,56 +203,54 @@ class Journal(Evaluator):
         waiting = defaultdict(list)
         for row, x in enumerate(points):
             waiting[x.tobytes()].append(row)
-        found, self._found = self._found, []
+        found, self._reserved = self._reserved, []
         for entry in found:
             if rows := waiting[_point_of(entry).tobytes()]:
                 deliver((rows.pop(0),), values_of(entry), entry.get("error"))
             else:  # The budget has cut the batch short.
-                self._found.append(entry)
+                self._reserved.append(entry)
         return sorted(row for rows in waiting.values() for row in rows)
 
-    def _advance(self) -> Entry | None:
+    def _advance(self) -> Entry:
         """Move on to the next record, and return the one that was next."""
         entry, self._next = self._next, next(self._records, None)
+        assert entry is not None
         return entry
 
-    def _adopt(self, header: Entry) -> tuple[Entry, int]:
-        """Return the header that applies, and where the sound records end."""
-        entries = read_entries(self.path)
-        stored, end = next(entries, (None, 0))
-        has_records, settings = False, DEFAULT_SETTINGS
-        pending: list[list[float]] = []
-        for entry, end in entries:  # noqa: B007
-            has_records |= "x" in entry or "pending" in entry
-            pending = entry.get("pending", pending)
-            if "replaces" in entry:
-                self._corrections.append(entry)
-            elif "f" in entry:
-                _discard(pending, entry["x"])
-            settings = entry.get("settings", settings)
-        if stored is not None:
+    def _adopt(self, header: Entry) -> Contents:
+        """Read a file of this call, or begin anew one that has nothing to lose."""
+        contents = Contents(self.path, self._writer.read())
+        if contents.header:
+            stored = contents.header["call"]
             differences = [
-                f"{name} was {show(stored['call'].get(name))} and is now {show(value)}"
+                f"{name} was {show(stored.get(name))} and is now {show(value)}"
                 for name, value in header["call"].items()
-                if value != stored["call"].get(name) and (name, value) != ("rng", None)
+                if value != stored.get(name) and (name, value) != ("rng", None)
             ]
             if not differences:
-                self._settings, self.pending = settings, pending
-                self._writer.continue_at(end)
-                return stored, end
-            if has_records:
+                return contents
+            if contents.has_records:
                 raise refusal(self.path, differences[0])
         self._writer.start(header)
-        return header, 0
+        return Contents(self.path, [header])
+
+
+def append_entries(path: Path, entries: list[Entry]) -> None:
+    """Add lines to a checkpoint that no run has open."""
+    with closing(Writer(path)) as writer:
+        header = Contents(path, writer.read()).header
+        writer.append(entries, max(oldest_reader(each, header) for each in entries))
 
 
 def _point_of(entry: Entry) -> Array:
     return np.array(entry["x"], dtype=float)
 
 
-def _discard(points: list[list[float]], x: list[float]) -> None:
-    if x in points:
-        points.remove(x)
+def _take(counts: Counter[bytes], key: bytes) -> bool:
+    """Remove one `key` from `counts`, and tell whether there was any."""
+    if (left := counts.pop(key, 0)) > 1:
+        counts[key] = left - 1
+    return left > 0
 
 
 def refusal(path: Path, reason: str, advice: str = "") -> ValueError:
