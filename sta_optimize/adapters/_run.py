@@ -1,7 +1,7 @@
 """One run, from checked arguments to its result."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -17,7 +17,6 @@ from sta_optimize.core.run._endings import Ending
 from sta_optimize.core.run._progress import progress_bar, show_progress
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods._algorithm import Algorithm
-from sta_optimize.methods._polishing import Polishing
 from sta_optimize.methods.local._refine import confirm
 
 from ._checkpoint._header import make_header
@@ -31,6 +30,8 @@ from .scipy._summary import summarize, warn_of_failures
 class Run:
     """A method set to work on a problem. Making one checks all the options.
 
+    `report` makes the result of a search, at its end or before.
+
     Attributes
     ----------
     journal : Journal or None
@@ -43,14 +44,13 @@ class Run:
         functions: UserFunctions,
         space: Space,
         options: Mapping[str, Any],
+        report: Callable[[Search, Ending], Result] = build_result,
     ) -> None:
         self._algorithm, self._functions, self._space = algorithm, functions, space
         self._settings = settings = read_settings(algorithm, functions, space, options)
-        self._polishing = Polishing(settings.polish)
-        callback = settings.callback
+        self._report, callback = report, settings.callback
         self._hooks = Hooks(
             confirm,
-            before_batch=self._polishing.if_due if settings.polish else None,
             after_iteration=None if callback is None else wrap_callback(callback),
         )
         self.journal: Journal | None = None
@@ -68,15 +68,15 @@ class Run:
                 if self.journal:
                     self._check_journal(self.journal, search, verify=outside is None)
                 ending = self._algorithm.run(
-                    search, settings.parameters, self._polishing
+                    search, settings.parameters, settings.polish
                 )
-                search.catch_up()
+                search.evaluations.catch_up()
             warn_of_failures(search)  # A warning can be set to raise.
         except BaseException as error:
             with suppress(AttributeError):  # An exception can be immutable.
                 error.partial_result = self.result_so_far()  # type: ignore[attr-defined]
             raise
-        result = build_result(search, ending)
+        result = self._report(search, ending)
         if settings.disp:
             print(summarize(search, result))
         return result
@@ -95,7 +95,7 @@ class Run:
             self._settings.controls,
             self._hooks,
         )
-        return build_result(search.interim(), Ending.UNFINISHED)
+        return self._report(search.interim(), Ending.UNFINISHED)
 
     def _make_search(self, resources: ExitStack, outside: Evaluator | None) -> Search:
         """Put the workers, the checkpoint and the progress bar around a search."""
@@ -125,7 +125,7 @@ class Run:
         bar = resources.enter_context(progress_bar(total, "evaluations", True))
         hooks = replace(hooks, after_batch=partial(show_progress, bar))
         search = Search(evaluator, self._space, controls, hooks)
-        resources.callback(search.show_progress)
+        resources.callback(search.evaluations.show_progress)
         return search
 
     def _check_journal(self, journal: Journal, search: Search, verify: bool) -> None:
@@ -136,6 +136,6 @@ class Run:
                 validate(journal, catol)
         except Exception as error:
             if hasattr(error, "point"):  # The user's code failed, so the records stand.
-                search.catch_up()
+                search.evaluations.catch_up()
             raise
         journal.note_settings({"names": list(self._functions.names), "catol": catol})

@@ -15,8 +15,14 @@ from sta_optimize.core.problem._space import Space
 from sta_optimize.core.run._endings import LIMITS, Ending, Stop, WrappedStopIteration
 from sta_optimize.core.run._search import Search
 
-from ._polishing import Polishing
 from ._start import start
+from .local._refine import polish
+
+# The evaluations kept back for polishing: a share of the budget, but at most so many a
+# variable. Both are rules of thumb.
+_RESERVED_SHARE, _MOST_RESERVED = 0.3, 200
+# The endings that leave time and evaluations to polish with.
+_POLISHED = (Ending.STALLED, Ending.MAXITER, Ending.EXHAUSTED)
 
 
 @dataclass(frozen=True)
@@ -86,15 +92,21 @@ class Algorithm:
             if name in options
         }
 
-    def run(
-        self, search: Search, options: Mapping[str, Any], polishing: Polishing
-    ) -> Ending:
-        """Run the method to its end, and return the reason."""
-        ending = _until_stopped(partial(self._search, search, options))
-        if ending in (Ending.STALLED, Ending.MAXITER, Ending.EXHAUSTED):
-            cut_short = _until_stopped(partial(polishing.now, search))
-            if cut_short and not (ending in LIMITS and cut_short in LIMITS):
+    def run(self, search: Search, options: Mapping[str, Any], polished: bool) -> Ending:
+        """Run the method to its end, and return the reason.
+
+        A run is `polished` once: at its end, or before its budget runs out. In the
+        second case, the method then starts again from the best point with what is left.
+        """
+        most = _MOST_RESERVED * (search.space.size + 1)
+        reserve = polished * min(_RESERVED_SHARE * search.limits.maxfev, most)
+        method = partial(self._search, search, options)
+        ending = _until_stopped(search.keeping_back(reserve)(method))
+        if polished and (ending is None or ending in _POLISHED):
+            cut_short = _until_stopped(partial(polish, search))
+            if cut_short is not None and not (ending in LIMITS and cut_short in LIMITS):
                 return cut_short
+        ending = _until_stopped(method) if ending is None else ending
         assert ending is not None
         return ending
 

@@ -4,9 +4,6 @@ The constants were tuned on bbob, instances 1 to 5, and the engineering designs,
 batches of 4 and of 16.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from sta_optimize.core._types import Array
@@ -24,17 +21,7 @@ _AXIAL_STRETCH, _ONWARD_FACTORS = 2.0, (-0.5, 1.5)
 _TRAIL = 5
 
 
-@contextmanager
-def filling(search: Search, batch_size: int) -> Iterator[None]:
-    """Meanwhile fill the batches of `search`, if `batch_size` is above 1."""
-    search.filler = _Filler(search, batch_size) if batch_size > 1 else None
-    try:
-        yield
-    finally:
-        search.filler = None
-
-
-class _Filler:
+class SpareMoves:
     """The `Filler` with which spare workers try moves from the best point."""
 
     def __init__(self, search: Search, batch_size: int) -> None:
@@ -43,9 +30,8 @@ class _Filler:
 
     def fill(self, points: Array, again: bool) -> Array:
         """Return `points`, and spare ones for the workers that are left."""
-        search, known = self._search, self._search.record.known
-        looks_up = not (again or search.noise.random)
-        new = known.unknown(points) if known is not None and looks_up else points
+        search, archive = self._search, self._search.archive
+        new = points if again or search.noise.random else archive.unknown(points)
         count = -len(new) % self.batch_size
         # The solvers that have a gradient need one point at a time.
         if not count or search.has_gradient:
@@ -55,9 +41,7 @@ class _Filler:
             spares = search.space.repair(self._moves(2 * count))
         else:
             spares = search.space.repair(self._design(count))
-        if known is not None:
-            spares = known.unknown(spares, beside=points)
-        spares = spares[:count]
+        spares = archive.unknown(spares, beside=points)[:count]
         self.spares += len(spares)
         return np.vstack([points, spares])
 
@@ -88,13 +72,3 @@ class _Filler:
             steps[onward] = factors * (x - origins)
         points: Array = x + steps
         return points
-
-
-def batch_width(search: Search) -> int:
-    """Return the number of points that take as long as one."""
-    return search.filler.batch_size if search.filler else 1
-
-
-def own_evaluations(search: Search) -> int:
-    """Return the evaluations that stages asked for, which their budgets count."""
-    return search.nfev - (search.filler.spares if search.filler else 0)

@@ -20,9 +20,9 @@ _PROBE_ZOOMS, _RESTART_ZOOMS = (1, 10, 100, 1e3, 1e4), (1, 2, 4, 8)
 def start(search: Search) -> Point:
     """Evaluate `x0` or a random point, and look further if no point has a value."""
     space, rng = search.space, search.rng
-    if search.record.earlier is None:
+    if search.record.is_empty:
         search.evaluate(space.sample(rng, 1) if space.x0 is None else space.x0[None])
-    elif space.x0 is not None:
+    elif space.x0 is not None and not search.nfev:
         with search.remembering():
             search.evaluate(space.x0[None])
     for probe in count():

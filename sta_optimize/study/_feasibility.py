@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sta_optimize.adapters.arguments._functions import read_constraints
+from sta_optimize.adapters.arguments._constraints import read_constraints
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._constraints import ConstraintSet
 from sta_optimize.core.problem._user_functions import UserFunctions

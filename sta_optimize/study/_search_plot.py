@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sta_optimize._plotting import LITERAL, add_legend, figure_of, new_panels, pyplot
-from sta_optimize.adapters.arguments._functions import read_constraints
+from sta_optimize.adapters.arguments._constraints import read_constraints
 from sta_optimize.core._checks import NON_NEGATIVE, as_floats, at_least, printable, show
 from sta_optimize.core._types import Array
 from sta_optimize.problems import Problem

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from scipy.optimize import minimize, show_options
 
-from sta_optimize.adapters.arguments._functions import as_list
+from sta_optimize.adapters.arguments._constraints import as_list
 from sta_optimize.adapters.scipy._minimize import METHODS
 from sta_optimize.core._checks import show, suggest
 from sta_optimize.core._types import Array

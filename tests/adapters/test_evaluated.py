@@ -144,7 +144,7 @@ def test_the_models_see_each_of_them_once():
     @algorithm()
     def probe(search):
         with search.remembering():
-            assert sorted(search.record.known.points.f) == [1, 2, 3]
+            assert sorted(search.archive.points.f) == [1, 2, 3]
         raise Stop(Ending.COMPLETED)
 
     options = {"evaluated": (np.eye(3), [2, 1, 3])}

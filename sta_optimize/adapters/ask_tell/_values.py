@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sta_optimize.adapters.arguments._functions import read_constraints
+from sta_optimize.adapters.arguments._constraints import read_constraints
 from sta_optimize.core._checks import as_floats
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._constraints import ConstraintSet, split_columns

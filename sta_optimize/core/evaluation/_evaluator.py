@@ -72,7 +72,9 @@ class Evaluator:
 
     def __init__(self, functions: UserFunctions, promptly: bool = True) -> None:
         self.functions = functions
-        self._plain = not (promptly or functions.constraints or functions.catch)
+        self._plain = not (
+            promptly or functions.constraints or functions.catch or functions.cost
+        )
 
     def evaluate(self, points: Array, deliver: Deliver) -> None:
         """Deliver the values at the rows of `points`, in any order."""

@@ -60,6 +60,14 @@ class Noise:
         """Take the option `noise`, in which 0 says that all values are exact."""
         self.declared, self.known, self.reported = deviation, deviation == 0, True
 
+    def note_level(self, f: float) -> None:
+        """Note that the errors were checked where the objective is `f`."""
+        self.level = f
+
+    def suspect(self, is_suspect: bool = True) -> None:
+        """Note whether the values look rounded, which has yet to be measured."""
+        self.suspected = is_suspect
+
     @property
     def exact(self) -> bool:
         """Whether no error beyond that of floating point has been seen."""
@@ -97,8 +105,17 @@ class Noise:
             deviations[..., 0] = self.declared
         return deviations
 
-    def update(self, outputs: Array, deviations: Array, freedom: int = 0) -> None:
-        """Take in the deviations at one point, and the repeats' degrees of freedom."""
+    def update(
+        self,
+        outputs: Array,
+        deviations: Array,
+        freedom: int = 0,
+        resolution: float | None = None,
+    ) -> None:
+        """Take in the deviations at one point.
+
+        With degrees of `freedom` they are those of repeats, and so of random noise.
+        """
         if freedom and abs(outputs[0] - self._pooled_at) < _SAME_LEVEL * deviations[0]:
             weights = np.array([min(self._freedom, _MOST_POOLED), freedom])
             variances = weights @ np.array([self._pooled, deviations]) ** 2
@@ -120,3 +137,6 @@ class Noise:
         self._absolute = np.where(absolute, deviations, shares * floors)
         self._relative = np.where(absolute, self._relative, shares)
         self.known, self.suspected, self.level = True, False, outputs.item(0)
+        self.random |= bool(freedom) and not self.exact
+        if resolution is not None:
+            self.resolution = resolution

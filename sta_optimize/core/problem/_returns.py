@@ -23,16 +23,19 @@ def as_number(value: object) -> float:
     if isinstance(value, float):
         return value
     if isinstance(value, tuple) and len(value) == 2:
-        raise ValueError(
+        raise ReturnError(
             f"fun returned the pair {show(value)}; return one number. If the second "
             "item is the gradient, pass jac=True. If it holds constraints' values, "
-            "pass constraints=NonlinearConstraint(None, lb, ub)."
+            "pass constraints=NonlinearConstraint(None, lb, ub). For two objectives "
+            "use sta_optimize.pareto, and for residuals sta_optimize.least_squares."
         )
     array = as_floats("The value of fun", value)
     if array.size != 1:
-        raise ValueError(
+        raise ReturnError(
             f"fun returned shape {array.shape}, {show(array)}; it must return one "
-            "number (a scalar) for a point. Sum or otherwise reduce the values."
+            "number (a scalar) for a point. Sum or otherwise reduce the values. For "
+            "residuals use sta_optimize.least_squares or curve_fit, and for several "
+            "objectives sta_optimize.pareto."
         )
     return array.item()
 
@@ -47,12 +50,19 @@ def as_costs(value: object, columns: Array) -> Array:
     return f.reshape(count)
 
 
+def as_outputs(value: object, columns: Array | None) -> Array:
+    """Return the rows of an objective with several outputs. A lone NaN is a failure."""
+    if columns is None and isinstance(value, float) and not value < np.inf:
+        return np.full(1, np.nan)
+    return as_components("fun", value, columns)
+
+
 def as_components(name: str, value: object, columns: Array | None) -> Array:
     """Return a constraint's values, with a row for each point."""
     c = as_floats(f"The value of {name}", value)
     if columns is None:
         if c.ndim > 1 and c.size != max(c.shape):
-            raise ValueError(
+            raise ReturnError(
                 f"{name} returned shape {c.shape}; return a number or a 1-D array, for "
                 "example with ravel()."
             )
@@ -90,7 +100,7 @@ def as_pair(
         form = f"shape ({k},) and {count} rows of length {k}"
     if with_gradient:
         form += ". With jac=True that pair comes first: ((cost, values), gradient)"
-    raise ValueError(
+    raise ReturnError(
         f"fun returned {show(value)}. Since {constraints[0].name} has no function, "
         f"fun must return the pair (cost, values): {form}."
     )
@@ -100,7 +110,7 @@ def as_derivative(name: str, value: object, size: int) -> Array:
     """Return a gradient or a Jacobian as a dense matrix of `size` columns."""
     matrix = as_floats(f"The value of {name}", as_dense(value))
     if matrix.size != size and matrix.shape[-1:] != (size,) and size != 1:
-        raise ValueError(
+        raise ReturnError(
             f"{name} returned shape {matrix.shape}; return one derivative for each "
             f"of the {size} variables."
         )
@@ -128,8 +138,8 @@ def _is_void(value: object) -> bool:
 
 def _wrong_batch_shape(
     name: str, got: Array, columns: Array, wanted: str
-) -> ValueError:
-    return ValueError(
+) -> ReturnError:
+    return ReturnError(
         f"{name} returned shape {got.shape} for x of shape {columns.shape}. With "
         f"vectorized=True each column is a point, so return shape {wanted}: reduce "
         "along axis=0, or pass vectorized=False."

@@ -1,6 +1,8 @@
 """The variables: their bounds, kinds and natural sizes."""
 
 from collections.abc import Mapping
+from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,9 @@ _SEVERAL, _LIKE_SIZE = 5, 100
 class Space:
     """The free variables of a problem, which are all that a method sees.
 
+    A space never changes. What a run learns of the scales makes a new one, which only
+    that run's `Search` holds.
+
     Parameters
     ----------
     lower, upper : ndarray
@@ -28,11 +33,16 @@ class Space:
     choices : dict, optional
         The sorted values of the variables that take only some. To a method, and in
         the other arguments, such a variable is an integer: the position of its value.
+    labels : dict, optional
+        The texts of the variables that have no order. Such a variable is an integer,
+        the position of its label, to the user's `x` as well.
 
     Attributes
     ----------
     lower, upper, integer : ndarray
         The same, for the free variables.
+    unordered : ndarray of bool
+        Which free variables have labels.
     low, high : ndarray
         A finite box to sample from. It is the bounds, widened by a half for
         integers so that each gets an equal share, and made up from the size of
@@ -48,9 +58,11 @@ class Space:
         integer: Mask,
         x0: Array | None,
         choices: Mapping[int, Array] | None = None,
+        labels: Mapping[int, tuple[str, ...]] | None = None,
     ) -> None:
         self.free = lower < upper
-        self.choices = dict(choices or {})
+        self.choices, self.labels = dict(choices or {}), dict(labels or {})
+        self.unordered = np.isin(np.flatnonzero(self.free), list(self.labels))
         self._axis_of = np.cumsum(self.free) - 1
         self.size = int(self.free.sum())
         self._template = lower
@@ -65,39 +77,48 @@ class Space:
         anchor = self.repair(np.zeros(self.size) if x0 is None else x0[self.free])
         self.x0 = None if x0 is None else anchor
         self._anchor = anchor
-        self._sizes = np.where(anchor == 0, 1.0, np.abs(anchor))
-        self._share_sizes()
-        self._scales = np.full(self.size, np.inf)
-        self._make_box()
+        sizes = _shared(np.where(anchor == 0, 1.0, np.abs(anchor)), ~self.boxed)
+        self._make_box(sizes, np.full(self.size, np.inf))
 
-    def widen(self, axes: Indices) -> None:
+    def __setattr__(self, name: str, value: Any) -> None:
+        if vars(self).get("_is_frozen"):
+            raise AttributeError(f"A Space is frozen, so {name} cannot be set.")
+        super().__setattr__(name, value)
+
+    def widened(self, axes: Indices) -> "Space":
         """Give open variables the range that they would have had from a start of 0."""
-        self._sizes[axes] = 1.0
-        self._make_box()
+        return self._resized(axes, 1.0, self._scales[axes])
 
-    def rescale(self, axes: Indices, scales: Array) -> None:
+    def rescaled(self, axes: Indices, scales: Array) -> "Space":
         """Replace the guess that some variables' sizes are their scales."""
-        self._sizes[axes], self._scales[axes] = scales / (2 * _REACH), scales
-        self._make_box()
+        return self._resized(axes, scales / (2 * _REACH), scales)
 
-    def _share_sizes(self) -> None:
-        """Take starts of a like size for draws from one range, not for scales."""
-        sizes = self._sizes[~self.boxed]
-        if len(sizes) >= _SEVERAL:
-            typical = np.median(sizes)
-            alike = (typical / _LIKE_SIZE < sizes) & (sizes < typical)
-            self._sizes[~self.boxed] = np.where(alike, typical, sizes)
+    def relaxed(self) -> "Space":
+        """Return the same space, with its integers made continuous."""
+        space = copy(self)
+        vars(space).update(integer=np.zeros(self.size, bool), has_integers=False)
+        return space
 
-    def _make_box(self) -> None:
+    def _resized(self, axes: Indices, sizes: Array | float, scales: Array) -> "Space":
+        space, new = copy(self), np.array([self._sizes, self._scales])
+        new[0, axes], new[1, axes] = sizes, scales
+        vars(space)["_is_frozen"] = False
+        space._make_box(*new)
+        return space
+
+    def _make_box(self, sizes: Array, scales: Array) -> None:
+        self._sizes, self._scales = sizes, scales
         anchor, margin = self._anchor, 0.5 * self.integer
-        reach = np.where(self.boxed, np.inf, _REACH * self._sizes)
+        reach = np.where(self.boxed, np.inf, _REACH * sizes)
         self.low = np.maximum(self._floor, anchor - reach) - margin
         self.high = np.minimum(self._ceiling, anchor + reach) + margin
         self.width: Array = self.high - self.low
         self.compact_low, self.compact_high = _compact(self.low), _compact(self.high)
-        # The common case, in which `unit` does not depend on the point.
-        usual = self.is_box and (self.width <= 1e4).all()
-        self._fixed_unit: Array | None = np.minimum(self.width, 1.0) if usual else None
+        # The common case, in which `unit` and `scale` do not depend on the point.
+        self._is_usual = self.is_box and bool((self.width <= 1e4).all())
+        self._is_usual &= bool((scales == np.inf).all())
+        self._fixed_unit: Array = np.minimum(self.width, 1.0)
+        self._is_frozen = True
 
     def repair(self, points: Array) -> Array:
         """Return a copy of `points` inside the bounds, with integers rounded."""
@@ -164,6 +185,8 @@ class Space:
 
     def scale(self, x: Array) -> Array:
         """Return the `extent`, cut where bounds near `x` only mean "very large"."""
+        if self._is_usual:
+            return self.width
         learned = np.maximum(self._scales, np.abs(x - self._anchor))
         guessed = 1e4 * np.maximum(np.abs(x), 1)
         scale: Array = np.minimum(self.extent(x), np.minimum(learned, guessed))
@@ -175,7 +198,7 @@ class Space:
         It is 1 while that lies between 1e-4 and 1 times the variable's range.
         It also stays small beside `x`, for bounds that only mean "very large".
         """
-        if self._fixed_unit is not None:
+        if self._is_usual:
             return self._fixed_unit
         extent = self.extent(x)
         least = np.minimum(1e-4 * extent, 1e-2 * np.abs(x))
@@ -200,6 +223,15 @@ class Space:
             return False
         far = np.abs(x - self._anchor) > ranges * np.maximum(self.width, 1)
         return bool(far[~self.boxed].any())
+
+
+def _shared(sizes: Array, among: Mask) -> Array:
+    """Take starts of a like size for draws from one range, not for scales."""
+    if np.count_nonzero(among) < _SEVERAL:
+        return sizes
+    typical = np.median(sizes[among])
+    alike = among & (typical / _LIKE_SIZE < sizes) & (sizes < typical)
+    return np.where(alike, typical, sizes)
 
 
 def _compact(bound: Array) -> Array:

@@ -1,8 +1,8 @@
 """Calls to the user's functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -17,10 +17,12 @@ from ._returns import (
     as_costs,
     as_derivative,
     as_number,
+    as_outputs,
     as_pair,
 )
 
 # For k points: the objective, shape (k,), then each constraint, shape (k, components).
+# An objective with m outputs has shape (k, m).
 # A point that failed has only the objective, which is NaN.
 Values: TypeAlias = list[Array]
 # Longer reasons for a failure, and longer points in a message, are cut.
@@ -53,6 +55,11 @@ class UserFunctions:
         The errors that are raised as `Failed` instead.
     names : tuple of str
         The variables' names, if the user gave any.
+    labels : dict
+        The texts of the unordered variables, as in `Space`.
+    cost : callable or None
+        If the objective returns several outputs, such as residuals, this turns each
+        row of them into the one number by which points rank.
     """
 
     objective: Callable[[Array], object]
@@ -62,6 +69,8 @@ class UserFunctions:
     gradient_needs_call: bool = False
     catch: tuple[type[BaseException], ...] = ()
     names: tuple[str, ...] = ()
+    labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    cost: Callable[[Array], Array] | None = None
 
     @property
     def has_jacobians(self) -> bool:
@@ -79,9 +88,12 @@ class UserFunctions:
             cost, parts = as_pair(cost, returned, columns, self.gradient_needs_call)
             if not parts:
                 return no_values()
-        values = [
-            np.array([as_number(cost)]) if columns is None else as_costs(cost, columns)
-        ]
+        if self.cost:
+            values = [as_outputs(cost, columns)]
+        elif columns is None:
+            values = [np.array([as_number(cost)])]
+        else:
+            values = [as_costs(cost, columns)]
         for each in self.constraints:
             values.append(
                 parts.pop(0) if each.fun is None else self.constraint_rows(each, points)
@@ -116,7 +128,10 @@ class UserFunctions:
 
     def describe(self, x: Array) -> str:
         """Return a point as text, in full precision."""
-        shown = [repr(value) for value in x[:_MOST_SHOWN].tolist()]
+        shown = [
+            repr(self.labels[i][int(value)] if i in self.labels else value)
+            for i, value in enumerate(x[:_MOST_SHOWN].tolist())
+        ]
         if self.names:
             shown = [
                 f"{printable(n)}={v}" for n, v in zip(self.names, shown, strict=False)
@@ -133,6 +148,11 @@ class UserFunctions:
                 error.point = (points[0] if single else points).copy()  # type: ignore[attr-defined]
             if single:
                 error.add_note(f"The point was {self.describe(points[0])}.")
+            if isinstance(error, Exception) and not isinstance(error, ReturnError):
+                error.add_note(
+                    f"To go on past such points, pass catch={type(error).__name__}. "
+                    "The best point so far is in this error's partial_result."
+                )
 
     def _call(self, function: Callable[[Array], object], x: Array) -> object:
         try:

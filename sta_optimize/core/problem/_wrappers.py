@@ -25,6 +25,11 @@ class WithArgs:
         return self.function(x, *self.args)
 
 
+def bind(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:
+    """Return `function` with its trailing arguments, if there are any."""
+    return WithArgs(function, args) if args else function
+
+
 @dataclass(frozen=True)
 class OfScalar:
     """A function of one number, where the methods supply an array."""

@@ -59,7 +59,6 @@ class Hooks:
     """
 
     confirm: Callable[["Search"], bool]
-    before_batch: Callable[["Search", Array], None] | None = None
     after_batch: Callable[["Search"], None] | None = None
     after_iteration: Callable[["Search"], None] | None = None
 

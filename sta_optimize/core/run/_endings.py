@@ -96,7 +96,10 @@ MESSAGES = {
         "was not tested."
     ),
     Ending.UNFINISHED: "The run has not finished; this is the best point so far.",
-    Ending.CALLBACK: "The callback raised StopIteration or asked to stop.",
+    Ending.CALLBACK: (
+        "The callback returned True or raised StopIteration, which stops the run. If "
+        "that was not meant, have it return None."
+    ),
 }
 FAILURE_REMARK = " {nfail} of {nfev} evaluations gave no value."
 CONSTANT_REMARK = (

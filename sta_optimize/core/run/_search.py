@@ -1,50 +1,55 @@
 """A run in progress, through which every method sees its problem."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 
 import numpy as np
 
 from sta_optimize.core._types import Array
-from sta_optimize.core.evaluation._evaluator import Evaluator, PointSource, Receive
+from sta_optimize.core.evaluation._evaluator import Evaluator
 from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.problem._constraints import ConstraintSet
 from sta_optimize.core.problem._noise import Noise
 from sta_optimize.core.problem._space import Space
-from sta_optimize.core.problem._user_functions import Values
 
-from ._archive import KnownPoints
+from ._archive import Archive
 from ._controls import Controls, Filler, Hooks
 from ._endings import Ending, Stop, WrappedStopIteration
-from ._open_batch import OpenBatch
+from ._evaluations import Evaluations
 from ._record import Record
 from ._sensitivity import Sensitivity
-from ._stopping import RETRIES, StoppingRules
 
 # A method that proposes this many times more points than are new has run out.
 _PROPOSALS_PER_POINT, _SPARE_PROPOSALS = 20, 50_000
 
 
+class _ReserveReached(BaseException):
+    """Ends the block of `Search.keeping_back`."""
+
+
 class Search:
-    """Spends the budget on an evaluator, and ends the run.
+    """All that a method can see and do.
 
     A method proposes points to `evaluate` and calls `end_iteration` after each
     sweep. Either raises `Stop` when the run is over, so a method needs no exit.
+    It assigns to nothing here.
 
     Attributes
     ----------
-    seed : int
-        What fixes the run. A checkpoint keeps that of its first call.
-    proposed : int
-        The points that the method asked for, known ones included.
-    batches : int
-        The batches that went to the evaluator.
-    remembered_since : int
-        The count of evaluations at which points began to be kept.
-    filler : Filler or None
-        What adds points to each batch for idle workers, if the method has set one.
+    space, constraints, limits, differences, has_gradient, has_jacobians
+        The problem and the options.
+    plan : tuple of float
+        The `maxfev` and `maxiter` that schedules follow.
+    seed, rng
+        What fixes the run. A checkpoint keeps the seed of its first call.
+    noise, sensitivity, archive, record
+        What the run knows: errors, derivatives, points, and its best point's history.
+    nit, proposed : int
+        The iterations, and the points that were asked for, known ones included.
+    evaluations, functions, njev
+        For the code that drives a run and reports on it, and not for methods.
     """
 
     def __init__(
@@ -52,28 +57,25 @@ class Search:
     ) -> None:
         self.functions = functions = evaluator.functions
         self.space, self.limits, self.plan = space, controls.limits, controls.plan
-        self.differences = controls.differences
-        self.constraints = ConstraintSet(functions.constraints, controls.catol)
-        self.noise = Noise()
-        self.record = Record(self.constraints, self.noise)
-        self.sensitivity = Sensitivity(space, self.constraints, self.noise)
-        self.stopping = StoppingRules(self.limits, space, self.record)
-        self.seed = controls.seed
-        self.rng = np.random.Generator(np.random.SFC64(controls.seed))
-        self.nit = self.njev = self.batches = self.proposed = self.remembered_since = 0
+        self.differences, self.seed = controls.differences, controls.seed
         self.has_gradient = functions.gradient is not None
         self.has_jacobians = functions.has_jacobians
-        self.filler: Filler | None = None
-        self._evaluator, self._hooks = evaluator, hooks
-        self._before_batch = hooks.before_batch
+        self.constraints = ConstraintSet(functions.constraints, controls.catol)
+        self.rng = np.random.Generator(np.random.SFC64(controls.seed))
+        self.noise, self.archive = Noise(), Archive(space)
+        self.record = Record(self.constraints, self.noise, functions.cost)
+        self.sensitivity = Sensitivity(space, self.constraints, self.noise)
+        self.evaluations = Evaluations(
+            evaluator, space, self.limits, self.record, self.archive
+        )
+        self.nit = self.njev = self.proposed = 0
+        self._hooks, self._reserve = hooks, 0.0
+        self._filler: Filler | None = None
         self._spare_rng = np.random.default_rng(controls.seed)
-        self._open = OpenBatch(self.record, self.constraints, self.stopping.deadline)
-        # Methods run with NumPy's warnings off; the user's code must not.
-        self._as_user = np.errstate(**np.geterr())(_call)
+        if hooks.after_batch:
+            self.evaluations.show_progress = partial(hooks.after_batch, self)
         if controls.evaluated is not None:
-            self.record.adopt(*controls.evaluated)
-
-    # For the methods
+            self.archive.earlier = self.record.adopt(*controls.evaluated)
 
     @property
     def best(self) -> Point:
@@ -85,6 +87,16 @@ class Search:
         """The number of points evaluated so far."""
         return self.record.nfev
 
+    @property
+    def spent(self) -> int:
+        """The same, without the points that only filled a batch."""
+        return self.nfev - (self._filler.spares if self._filler else 0)
+
+    @property
+    def batch_size(self) -> int:
+        """The number of points that take as long as one."""
+        return self._filler.batch_size if self._filler else 1
+
     def evaluate(self, candidates: Array, *, again: bool = False) -> Batch:
         """Evaluate one point per row, after clipping and rounding it.
 
@@ -92,20 +104,17 @@ class Search:
         unless it is wanted `again` or the values are random.
         """
         asked = points = self.space.repair(candidates)
-        if self.filler:
-            points = self.filler.fill(asked, again)
-        if self._before_batch:
-            self._before_batch(self, points)
-        known = self.record.known
+        if self._filler:
+            points = self._filler.fill(asked, again)
+        if self._reserve:
+            self._check_reserve(points)
         self.proposed += len(asked)
-        if known is None or again or self.noise.random:
-            batch = self._spend(points)
+        if not self.archive.is_open or again or self.noise.random:
+            batch = self.evaluations.spend(points)
         elif self.proposed > _PROPOSALS_PER_POINT * self.nfev + _SPARE_PROPOSALS:
             raise Stop(Ending.EXHAUSTED)
         else:
-            if known.is_futile:
-                self.record.known = None
-            batch = known.complete(points, self._spend)
+            batch = self.archive.complete(points, self.evaluations.spend)
         return batch if points is asked else batch.take(slice(len(asked)))
 
     def improve(self, candidates: Array) -> bool:
@@ -116,11 +125,11 @@ class Search:
 
     def derivatives(self, x: Array) -> Array:
         """Return the user's gradient, above the constraints' if `has_jacobians`."""
-        elsewhere = not np.array_equal(self._open.points, x[None])
+        elsewhere = not np.array_equal(self.evaluations.latest, x[None])
         if elsewhere and self.functions.gradient_needs_call:
             self.evaluate(x[None], again=True)  # The call must be counted.
         self.njev += 1
-        rows = self._as_user(self._evaluator.derivatives, self.space.complete(x))
+        rows = self.evaluations.derivatives(x)
         if rows is None:
             count = 1 + self.has_jacobians * len(self.constraints.lower)
             return np.full((count, len(x)), np.nan)
@@ -137,12 +146,12 @@ class Search:
         self.nit += 1
         if self._hooks.after_iteration:
             try:
-                self._as_user(self._hooks.after_iteration, self)
+                self.evaluations.as_user(self._hooks.after_iteration, self)
             except WrappedStopIteration:
                 raise Stop(Ending.CALLBACK) from None
         if self.limits.tol > 0:
             if converged is None:
-                self.stopping.check_stall(self.nit)
+                self.evaluations.stopping.check_stall(self.nit)
             elif converged and self._hooks.confirm(self):
                 raise Stop(Ending.CONVERGED)
         if self.nit >= self.limits.maxiter:
@@ -152,124 +161,68 @@ class Search:
         """Make `estimate` the best point; `error` is that of its objective."""
         before = self.best
         self.record.revise(estimate, error)
-        self.stopping.check_new_best(before)
+        self.evaluations.stopping.check_new_best(before)
         return self.best
 
+    def learn(self, space: Space) -> Space:
+        """Go on in `space`, which has the same variables on better scales."""
+        self.space = self.sensitivity.space = self.evaluations.stopping.space = space
+        return space
+
     @contextmanager
-    def remembering(self) -> Iterator[None]:
-        """Keep the points that are evaluated meanwhile, and evaluate none twice."""
-        previous = self.record.known
-        if previous is None:
-            self.record.keep_latest(KnownPoints(self.space))
-            self.remembered_since = self.nfev
+    def remembering(self, everything: bool = False) -> Iterator[None]:
+        """Keep the latest points in the `archive` meanwhile, and evaluate none twice.
+
+        With `everything`, all points are kept from now on.
+        """
+        if was_closed := not self.archive.is_open:
+            self.archive.open(self.best, self.nfev, everything)
+        self.archive.keeps_everything |= everything
         try:
             yield
         finally:
-            self.record.known = previous
+            if was_closed and not self.archive.keeps_everything:
+                self.archive.close()
+
+    @contextmanager
+    def filling(self, filler: Filler) -> Iterator[None]:
+        """Have `filler` add to each batch meanwhile, for workers that would be idle."""
+        self._filler = filler if filler.batch_size > 1 else None
+        try:
+            yield
+        finally:
+            self._filler = None
+
+    @contextmanager
+    def keeping_back(self, reserve: float) -> Iterator[None]:
+        """Leave the block before it spends the last `reserve` evaluations."""
+        self._reserve = reserve
+        try:
+            with suppress(_ReserveReached):
+                yield
+        finally:
+            self._reserve = 0.0
 
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
-        """Suspend the hook `before_batch`, and draw from a separate generator."""
-        before = self._before_batch, self.rng
-        self._before_batch, self.rng = None, self._spare_rng
+        """Meanwhile allow the reserve to be spent, and draw from another generator."""
+        before = self._reserve, self.rng
+        self._reserve, self.rng = 0.0, self._spare_rng
         try:
             yield
         finally:
-            self._before_batch, self.rng = before
-
-    # For results that come outside a batch: from a stream, or from a checkpoint
-
-    def stream(self, source: PointSource, receive: Receive) -> None:
-        """Have the points of `source` evaluated, each as soon as a worker is free."""
-        self._as_user(self._evaluator.stream, source, receive)
-
-    def accept(self, points: Array, values: Values, reason: str | None) -> None:
-        """Record results outside a batch. The points are as the user sees them."""
-        self.record.admit(points[0], values, reason)
-        self.record.add(self.space.reduce(points), values)
-
-    def backlog(
-        self, points: Array | None = None
-    ) -> Iterable[tuple[Array, Values, str | None]]:
-        """Yield the checkpoint's unused results up to `points`, or else all of them."""
-        ahead = np.empty((0, self.space.size)) if points is None else points
-        return self._evaluator.backlog(self.space.complete(ahead))
-
-    def catch_up(self, points: Array | None = None) -> None:
-        """Record the `backlog`."""
-        for result in self.backlog(points):
-            self.accept(*result)
-
-    def has_recorded(self, points: Array) -> bool:
-        """Tell whether an earlier call went on with `points`."""
-        return self._evaluator.has_recorded(self.space.complete(points))
-
-    # For reports
-
-    def show_progress(self) -> None:
-        """Bring the progress bar up to date, if there is one."""
-        if self._hooks.after_batch:
-            self._hooks.after_batch(self)
+            self._reserve, self.rng = before
 
     def interim(self) -> "Search":
         """Return a view whose record includes the finished part of the open batch."""
-        if not self._open.delivered:
-            return self
         view = copy.copy(self)
-        view.record = self.record.copy()
-        view.record.add(*self._open.gather())
+        view.record = self.evaluations.interim_record()
         return view
 
-    def _spend(self, points: Array, check_failures: bool = True) -> Batch:
-        """Have the evaluator compute every one of `points`, within the limits."""
-        record, stopping, open_batch = self.record, self.stopping, self._open
-        before = record.best
-        if self._evaluator.has_backlog:
-            self.catch_up(points)
-            if record.best is not before:
-                stopping.check_new_best(before)
-        if not record.nfev:  # A result in `evaluated` may be good enough.
-            stopping.check_target()
-        room = self.limits.maxfev - record.nfev
-        if room <= 0:
-            raise Stop(Ending.MAXFEV)
-        if cut := room < len(points):
-            rows = self._evaluator.cheapest(self.space.complete(points), int(room))
-            points = points[rows]
-
-        open_batch.points, open_batch.full = points, self.space.complete(points)
-        self.batches += 1
-        try:
-            self._as_user(self._evaluator.evaluate, open_batch.full, open_batch.deliver)
-        finally:  # What has finished counts, even after an error.
-            if open_batch.delivered:
-                batch = record.add(*open_batch.gather())
-                open_batch.delivered = []
-
-        self.show_progress()
-        if record.best is not before:
-            stopping.check_new_best(before)
-        stopping.check_time()
-        if cut:
-            raise Stop(Ending.MAXFEV)
-        if check_failures and record.failures_in_a_row and stopping.must_retry_best():
-            self._retry_best()
-        return batch
-
-    def _retry_best(self) -> None:
-        """End the run if the best point, too, now gives nothing but failures."""
-        x, tries = self.best.x[None], 0
-        while tries < RETRIES:
-            # What failed in an earlier call may have been mended since.
-            tries += not self.has_recorded(x)
-            self._spend(x, check_failures=False)
-            if not self.record.failures_in_a_row:
-                return
-        raise Stop(Ending.FAILING)
-
-
-def _call(function: Callable[..., Any], *args: object) -> Any:
-    try:
-        return function(*args)
-    except StopIteration as error:
-        raise WrappedStopIteration(error) from None
+    def _check_reserve(self, points: Array) -> None:
+        maxfev = self.limits.maxfev
+        # Under a new budget, to stop now would lead off a checkpoint's path.
+        if self.nfev + len(points) > maxfev - self._reserve and not (
+            self.plan[0] != maxfev and self.evaluations.has_recorded(points)
+        ):
+            raise _ReserveReached

@@ -29,7 +29,7 @@ class Sensitivity:
     """Keeps the derivatives that say most about the best point."""
 
     def __init__(self, space: Space, constraints: ConstraintSet, noise: Noise) -> None:
-        self._space, self._constraints, self._noise = space, constraints, noise
+        self.space, self._constraints, self._noise = space, constraints, noise
         self._kept: list[_Derivatives] = []
 
     def note(self, x: Array, jacobian: Array, error: float, best: Point) -> None:
@@ -48,7 +48,7 @@ class Sensitivity:
         if not ranked or best.violation or self._error(ranked[0], best) > _ACCURACY:
             return np.where(near, np.nan, 0.0)
 
-        jacobian = ranked[0].jacobian * self._space.scale(best.x)[~self._space.integer]
+        jacobian = ranked[0].jacobian * self.space.scale(best.x)[~self.space.integer]
         norms = np.linalg.norm(jacobian[1:], axis=1)
         for tolerance in _TOLERANCES:
             active = (slack <= tolerance * norms + errors) | (
@@ -63,7 +63,7 @@ class Sensitivity:
         self, best: Point, jacobian: Array, active: Mask, tolerance: float
     ) -> Array | None:
         """Solve the Karush-Kuhn-Tucker conditions, or return None if they fail."""
-        space, limits, c = self._space, self._constraints, best.c
+        space, limits, c = self.space, self._constraints, best.c
         room = tolerance * space.scale(best.x)
         ends = np.array([best.x - space.lower <= room, space.upper - best.x <= room])
         at_lower, at_upper = ends[:, ~space.integer]
@@ -98,7 +98,7 @@ class Sensitivity:
 
     def _error(self, derivatives: _Derivatives, best: Point) -> float:
         gaps = np.abs(derivatives.x - best.x)
-        if gaps[self._space.integer].any():
+        if gaps[self.space.integer].any():
             return np.inf
-        distance = float((gaps / self._space.scale(best.x)).max())
+        distance = float((gaps / self.space.scale(best.x)).max())
         return derivatives.error + _ERROR_BY_DISTANCE * distance

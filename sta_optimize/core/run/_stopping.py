@@ -32,7 +32,7 @@ class StoppingRules:
     """
 
     def __init__(self, limits: Limits, space: Space, record: Record) -> None:
-        self._limits, self._space, self._record = limits, space, record
+        self._limits, self.space, self._record = limits, space, record
         self.deadline = time.monotonic() + limits.max_time
         self._allowed_failures = _FAILURES
         # The iteration in which the best point last moved, and where to.
@@ -57,14 +57,14 @@ class StoppingRules:
         if best.f + 2 * self._record.error <= self._limits.f_target:
             raise Stop(Ending.UNBOUNDED if best.f == -math.inf else Ending.TARGET)
         # A point that went far out in search of feasibility may be on its way back.
-        far = not before.violation and self._space.has_escaped(best.x)
+        far = not before.violation and self.space.has_escaped(best.x)
         if far and np.abs(best.x).max() >= np.abs(before.x).max():
             raise Stop(Ending.UNBOUNDED)
 
     def check_stall(self, nit: int) -> None:
         """End the run if the best point has long stayed within `tol` of one place."""
         x = self._record.best.x
-        reach = self._limits.tol * self._space.unit(x)
+        reach = self._limits.tol * self.space.unit(x)
         if self._last_move is None or (np.abs(x - self._last_move[1]) > reach).any():
             self._last_move = nit, x
         if nit - self._last_move[0] >= _PATIENCE:

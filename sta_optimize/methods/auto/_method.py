@@ -5,7 +5,7 @@ import numpy as np
 from sta_optimize.core._checks import Count, Deviation
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods._algorithm import algorithm
-from sta_optimize.methods._filling import filling
+from sta_optimize.methods._filling import SpareMoves
 from sta_optimize.methods._start import start
 from sta_optimize.methods.local._descent import fills_models, prefers_models
 from sta_optimize.methods.local._gradient_descent import gradient_descent
@@ -110,7 +110,7 @@ def auto(search: Search, *, batch_size: Count = 1, noise: Deviation = None) -> N
     Hansen (2016), "The CMA Evolution Strategy: A Tutorial".
     """
     search.noise.declare(noise)
-    with search.remembering(), filling(search, batch_size):
+    with search.remembering(), search.filling(SpareMoves(search, batch_size)):
         screen_noise(search, start(search))
         if is_countable(search.space) and not search.noise.random:
             try_every_point(search, batch_size)

@@ -73,7 +73,11 @@ class Portfolio:
         until = search.proposed + _TURNS * turn
         while search.proposed < until and not self._is_settled():
             stage = min(shares, key=lambda each: each.spent + turn / shares[each])
-            before, start, batches = search.best, search.proposed, search.batches
+            before, start, batches = (
+                search.best,
+                search.proposed,
+                search.evaluations.batches,
+            )
             while search.proposed < start + turn:
                 outcome = next(stage.steps)
                 if outcome is not None:
@@ -87,7 +91,7 @@ class Portfolio:
                 gained = has_gained(before, search.best, _ANY_GAIN)
                 price = _PRICE_OF_SUCCESS if gained else 1.0
                 # A narrow batch takes as long as one that fills the workers.
-                slots = (search.batches - batches) * self._batch_size
+                slots = (search.evaluations.batches - batches) * self._batch_size
                 stage.spent += (
                     price * max(search.proposed - start, slots) / shares[stage]
                 )

@@ -4,7 +4,6 @@ import numpy as np
 
 from sta_optimize.core.problem._batch import Point
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods._filling import batch_width, own_evaluations
 
 from ._gradient_descent import gradient_descent
 from ._model_descent import model_descent
@@ -22,9 +21,9 @@ def prefers_models(search: Search) -> bool:
     """Tell whether values are inexact, and the run small enough for models."""
     noise = search.noise
     size = np.count_nonzero(~search.space.integer)
-    if search.has_jacobians or search.differences.given or not search.record.known:
+    if search.has_jacobians or search.differences.given or search.archive.is_futile:
         return False
-    spent = own_evaluations(search) - search.remembered_since
+    spent = search.spent - search.archive.since
     early = spent < _EVALUATIONS * (search.space.size + 1)
     return bool(
         early and 0 < size <= _MOST_VARIABLES and (noise.suspected or not noise.exact)
@@ -33,8 +32,8 @@ def prefers_models(search: Search) -> bool:
 
 def fills_models(search: Search, relaxed: bool = False) -> bool:
     """Tell whether batches are wide enough for models to outrun differences."""
-    size, width = np.count_nonzero(relaxed | ~search.space.integer), batch_width(search)
-    if search.has_gradient or search.differences.given or not search.record.known:
+    size, width = np.count_nonzero(relaxed | ~search.space.integer), search.batch_size
+    if search.has_gradient or search.differences.given or search.archive.is_futile:
         return False
     return bool(
         width > 1 and 0 < size <= min(_VARIABLES_PER_WORKER * width, _MOST_VARIABLES)

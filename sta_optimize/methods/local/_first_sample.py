@@ -54,13 +54,15 @@ def first_sample(search: Search, space: Space, start: Point) -> tuple[Array, Bat
         batch.put(wild, search.evaluate(space.along_axes(x, axes[wild], steps)))
     grown = radii > first
     if grown.any() and (batch.outputs != start.outputs).any():
-        search.space.rescale(axes[grown], radii[grown] / _FIRST_OPEN_RADIUS)
+        search.learn(
+            search.space.rescaled(axes[grown], radii[grown] / _FIRST_OPEN_RADIUS)
+        )
     return radii, batch
 
 
 def _share_covered(search: Search, region: Region) -> float | None:
     """Return a factor on `region` if the user's earlier results can be its sample."""
-    earlier, n = search.record.earlier, len(region.axes)
+    earlier, n = search.archive.earlier, len(region.axes)
     if earlier is None:
         return None
     _, s = region.select(earlier)

@@ -10,7 +10,6 @@ import numpy as np
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Point
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods._filling import own_evaluations
 from sta_optimize.methods.probes._noise import measure_noise
 
 from ._feasibility import restore_feasibility
@@ -69,7 +68,7 @@ def gradient_descent(
     axes = np.flatnonzero(relaxed | ~search.space.integer)
     if not len(axes) or not start.usable or budget <= 0:
         return start
-    until = own_evaluations(search) + budget
+    until = search.spent + budget
     if search.noise.suspected and not search.has_jacobians:
         measure_noise(search, start)
     rival = search.best
@@ -85,7 +84,7 @@ def gradient_descent(
         if not search.noise.exact:
             least += search.noise.at(point.outputs)[0] * (_ROUGHLY if relaxed else 1)
         too_slow = max(recent) - min(recent) < max(pace * (point.f - lead), least)
-        return own_evaluations(search) >= until or (len(recent) == 3 and too_slow)
+        return search.spent >= until or (len(recent) == 3 and too_slow)
 
     steps = count(1)
 
@@ -119,11 +118,11 @@ def finish(
     search: Search, start: Point, budget: float = math.inf, zoom: Array | float = 1.0
 ) -> Point:
     """Descend with central differences, afresh for as long as that gains."""
-    until, best = own_evaluations(search) + budget, start
+    until, best = search.spent + budget, start
     for _ in range(_MOST_RESTARTS):
         before = best
         best = gradient_descent(
-            search, best, until - own_evaluations(search), central=True, zoom=zoom
+            search, best, until - search.spent, central=True, zoom=zoom
         )
         small = not before.violation and before.f - best.f < negligible_gain(search)
         if small or not has_gained(before, best, _RESTART_GAIN):

@@ -6,7 +6,6 @@ The constants were tuned on the tuning half of the CUTEst benchmark.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from copy import copy
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.problem._space import Space
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods._filling import batch_width
 from sta_optimize.methods.probes._noise import check_noise, measure_noise
 from sta_optimize.models._region import Region
 from sta_optimize.models._trust_region import MOST_STALLS, TrustRegion
@@ -59,14 +57,13 @@ def model_descent(
     until, rival, noise = search.proposed + budget, search.best, search.noise
     lead = rival.f if racing and not rival.violation else math.inf
     leading = np.array_equal(start.x, rival.x)
-    space = search.space
-    if relaxed:  # The models are fitted to the points as they were rounded.
-        space = copy(space)
-        space.integer, space.has_integers = np.zeros(space.size, dtype=bool), False
+    # When relaxed, the models are fitted to the points as they were rounded.
+    space = search.space.relaxed() if relaxed else search.space
     radii, sample = first_sample(search, space, start)
     best = Batch.join(Batch.of(start), sample).best()
-    if leading and batch_width(search) > 1 and search.best.beats(best):
+    if leading and search.batch_size > 1 and search.best.beats(best):
         best = search.best
+    space = space if relaxed else search.space  # The sample may have rescaled it.
     region = Region(space, best.x, radii)
     method = TrustRegion(region, best, search.constraints, noise)
     with suppress(np.linalg.LinAlgError):  # Overflow ends the descent, not the run.
@@ -92,15 +89,14 @@ def _steps(
     search: Search, method: TrustRegion, lead: float, leading: bool
 ) -> Iterator[Point]:
     """Yield the best point of each batch, until the method has converged."""
-    noise, known = search.noise, search.record.known
-    assert known is not None
-    width, n = batch_width(search), len(method.region.axes)
+    noise = search.noise
+    width, n = search.batch_size, len(method.region.axes)
     relaxed = search.space.integer[method.region.axes].any()
     count = width if noise.random else min(width, _USEFUL + _USEFUL_EACH * n)
     while True:
         behind = max(method.centre.f - lead, 0)
         method.least_gain = _LEAST_PACE * behind + negligible_gain(search)
-        if len(points := method.propose(known.points, count)):
+        if len(points := method.propose(search.archive.points, count)):
             before, batch = search.best, _evaluate(search, points, method.centre)
             if leading and width > 1 and search.best is not before:
                 batch = Batch.join(batch, Batch.of(search.best))  # It may be a spare.
@@ -117,7 +113,8 @@ def _steps(
         troubled = method.failures >= _FAILURES and radius < _SUSPECT_RADIUS
         if (stalled or troubled) and not behind and noise.is_stale(centre.f):
             measure_noise(search, centre)
-            noise.level, method.stalls = centre.f, 0
+            noise.note_level(centre.f)
+            method.stalls = 0
         elif stalled or radius < max(_LEAST_RADIUS, noise.resolution):
             return
 

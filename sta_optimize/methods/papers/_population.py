@@ -13,7 +13,7 @@ def evaluate_start(search: Search, points: Array) -> Batch:
     """Evaluate a first population, with `x0` and the best earlier result in it."""
     if search.space.x0 is not None:
         points[0] = search.space.x0
-    has_earlier = search.record.earlier is not None
+    has_earlier = not search.record.is_empty
     if has_earlier:
         points[-1] = search.best.x
     with search.remembering() if has_earlier else nullcontext():

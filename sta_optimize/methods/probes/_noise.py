@@ -12,7 +12,6 @@ import numpy as np
 from sta_optimize.core._types import EPS, Array
 from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods._filling import batch_width
 
 # Spacings as shares of the variables' scales. The next is tried if one is too fine.
 _SPACINGS = (1e-11, 1e-6, 3e-5, 1e-3)
@@ -37,7 +36,7 @@ def screen_noise(search: Search, point: Point) -> None:
     noise = search.noise
     if noise.known:
         return
-    earlier = search.record.earlier
+    earlier = search.archive.earlier
     if earlier is not None and (earlier.x == point.x).all(axis=1).any():
         # That point must not be run again, and its value may have been rounded since.
         if search.space.integer.all():
@@ -50,16 +49,17 @@ def screen_noise(search: Search, point: Point) -> None:
         return
     line = _line(search, point.x, _SPACINGS[0])
     # Workers that would wait anyway take the second point before it is needed.
-    wide = batch_width(search) > 1
+    wide = search.batch_size > 1
     changes = search.evaluate(line[1 : 2 + wide]).outputs - point.outputs
     first = changes[0]
     # A constraint's value is often near 0 by design, so it is no measure of a change.
     sizes = np.maximum(np.abs(point.outputs), np.arange(len(first)) > 0)
     # A tiny change means exact values, and none at all may mean rounded ones.
     if not noise.declared and not (np.abs(first) > _SMOOTH_CHANGE * sizes).any():
-        unmoved, noise.level = first == 0, point.f
-        noise.suspected = bool(
-            unmoved[0] or 2 * unmoved.sum() > len(first) or np.isnan(first[0])
+        unmoved = first == 0
+        noise.note_level(point.f)
+        noise.suspect(
+            bool(unmoved[0] or 2 * unmoved.sum() > len(first) or np.isnan(first[0]))
         )
         return
     # A larger one is either noise or a steep slope, which a third point tells apart.
@@ -69,7 +69,7 @@ def screen_noise(search: Search, point: Point) -> None:
     bends = np.abs(second - first * _POSITIONS[2] / _POSITIONS[1])
     rough = bends > np.maximum(_STRAIGHT * np.abs(second), _NEGLIGIBLE * sizes)
     if not np.isfinite(bends).all():
-        noise.suspected = True
+        noise.suspect()
     elif (rough.any() or noise.declared) and not _measure_randomness(
         search, point, _FIRST_REPEATS, _has_ties(np.array([0, first[0], second[0]]))
     ):
@@ -123,8 +123,7 @@ def measure_noise(search: Search, point: Point) -> None:
         search, point, _REPEATS, ties
     ):
         return
-    noise.resolution = resolution if deviations.any() else 0.0
-    noise.update(point.outputs, deviations)
+    noise.update(point.outputs, deviations, resolution=resolution * deviations.any())
 
 
 def check_noise(search: Search, point: Point, repeat: Point | None = None) -> None:
@@ -136,7 +135,7 @@ def check_noise(search: Search, point: Point, repeat: Point | None = None) -> No
     if noise.is_stale(point.f):
         repeat = repeat or search.evaluate(point.x[None])[0]
         gaps = np.abs(repeat.outputs - point.outputs)
-        noise.level = point.f
+        noise.note_level(point.f)
         if gaps[0] > _SURPRISING * noise.at(point.outputs)[0]:
             _measure_randomness(search, point, _REPEATS)
 
@@ -150,7 +149,7 @@ def _measure_randomness(
     """
     noise, x = search.noise, point.x[None]
     draws = np.empty((0, len(point.outputs)))
-    stream = _repeats(search, x, min(batch_width(search), count - 1))
+    stream = _repeats(search, x, min(search.batch_size, count - 1))
     if not noise.random:
         # A failure is not an error in a value, so it decides nothing.
         repeats = islice(stream, _REPEATS)
@@ -164,15 +163,14 @@ def _measure_randomness(
         if (other := next(others, None)) is None:
             return False
         draws = np.array([point.outputs, other.outputs])
-    if len(draws) and batch_width(search) > 1:
+    if len(draws) and search.batch_size > 1:
         more = Batch.of(*islice(stream, count - len(draws)))
     else:
         more = search.evaluate(x.repeat(count - len(draws), axis=0), again=True)
     draws = np.vstack([draws, more.outputs])
     draws = draws[np.isfinite(draws).all(axis=1)]
     if len(draws) > 1:
-        first, noise.random = not noise.random, True
-        mean = draws.mean(axis=0)
+        first, mean = not noise.random, draws.mean(axis=0)
         noise.update(mean, draws.std(axis=0, ddof=1), len(draws) - 1)
         if first or np.array_equal(point.x, search.best.x):
             estimate = Point.estimate(point.x, mean, search.constraints)
@@ -200,8 +198,7 @@ def _line(search: Search, x: Array, spacing: float) -> Array:
 
 def _last_digit(search: Search, f: float) -> float:
     """Return the gap from `f` to the next known value, if that may be a last digit."""
-    known = search.record.known
-    gaps = np.abs(known.points.f - f) if known else np.empty(0)
+    gaps = np.abs(search.archive.points.f - f)
     gap = float(gaps[gaps > 0].min(initial=np.inf))
     return gap if gap <= _COARSEST * abs(f) else 0.0
 

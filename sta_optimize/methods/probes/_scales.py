@@ -31,7 +31,7 @@ def learn_scales(search: Search, start: Point) -> None:
     space = search.space
     tiny = np.flatnonzero(~space.boxed & (space.width < _TINY))
     idle = tiny[~_changes(search, start, tiny, space.width[tiny]).any(axis=1)]
-    space.widen(idle)
+    space = search.learn(space.widened(idle))
 
     guesses = space.scale(start.x)
     chosen = ~space.boxed | (space.x0 is not None)
@@ -39,7 +39,7 @@ def learn_scales(search: Search, start: Point) -> None:
     axes = np.flatnonzero(chosen & large & ~space.integer)
     scales, _ = measure_scales(search, start, axes)
     wrong = scales < guesses[axes] / _OVERESTIMATE
-    space.rescale(axes[wrong], scales[wrong])
+    search.learn(space.rescaled(axes[wrong], scales[wrong]))
 
 
 def measure_scales(search: Search, point: Point, axes: Indices) -> tuple[Array, Mask]:

@@ -72,7 +72,6 @@ class Observations:
             for i in repeated[:_MOST_GROUPS][::-1]:
                 deviations = np.sqrt(squares[order[i]] / freedom[i])
                 noise.update(self.outputs[i], deviations, int(freedom[i]))
-            noise.random = not noise.exact
         self.deviations = noise.at(self.outputs) / np.sqrt(counts[order])
         self.targets, self.errors = self.outputs.copy(), self.deviations.copy()
         if self.valid and constraints:

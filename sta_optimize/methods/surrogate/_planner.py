@@ -39,7 +39,7 @@ class Planner:
     def propose(self, told: Batch, pending: Array) -> Array | None:
         """Return one more point, or None if a finite space has none left."""
         taken = np.concatenate([told.x, pending])
-        earlier = self._search.record.earlier
+        earlier = self._search.archive.earlier
         x0 = self._design.start(taken, taken[:0] if earlier is None else earlier.x)
         if x0 is not None:
             return x0
