@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,15 +12,18 @@ import numpy as np
 
 from sta_optimize.core._checks import check_annotated
 from sta_optimize.core.problem._space import Space
-from sta_optimize.core.run._endings import LIMITS, Ending, Stop, WrappedStopIteration
+from sta_optimize.core.run._endings import (
+    LIMITS,
+    Ending,
+    PolishDue,
+    Stop,
+    WrappedStopIteration,
+)
 from sta_optimize.core.run._search import Search
 
 from ._start import start
 from .local._refine import polish
 
-# The evaluations kept back for polishing: a share of the budget, but at most so many a
-# variable. Both are rules of thumb.
-_RESERVED_SHARE, _MOST_RESERVED = 0.3, 200
 # The endings that leave time and evaluations to polish with.
 _POLISHED = (Ending.STALLED, Ending.MAXITER, Ending.EXHAUSTED)
 
@@ -98,16 +101,13 @@ class Algorithm:
         A run is `polished` once: at its end, or before its budget runs out. In the
         second case, the method then starts again from the best point with what is left.
         """
-        most = _MOST_RESERVED * (search.space.size + 1)
-        reserve = polished * min(_RESERVED_SHARE * search.limits.maxfev, most)
-        method = partial(self._search, search, options)
-        ending = _until_stopped(search.keeping_back(reserve)(method))
-        if polished and (ending is None or ending in _POLISHED):
-            cut_short = _until_stopped(partial(polish, search))
-            if cut_short is not None and not (ending in LIMITS and cut_short in LIMITS):
-                return cut_short
-        ending = _until_stopped(method) if ending is None else ending
-        assert ending is not None
+        search.must_polish, ending = polished, None
+        while ending is None:
+            ending = _until_stopped(partial(self._search, search, options))
+            if ending is None or (search.must_polish and ending in _POLISHED):
+                cut = _until_stopped(partial(polish, search))
+                if cut is not None and not (ending in LIMITS and cut in LIMITS):
+                    return cut
         return ending
 
     def _search(self, search: Search, options: Mapping[str, Any]) -> None:
@@ -129,7 +129,7 @@ def algorithm(**traits: Any) -> Callable[[Callable[..., None]], Algorithm]:
 
 def _until_stopped(action: Callable[[], None]) -> Ending | None:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), suppress(PolishDue):
             action()
     except Stop as stop:
         return stop.ending

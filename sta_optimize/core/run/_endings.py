@@ -31,6 +31,10 @@ class Stop(BaseException):
         self.ending = ending
 
 
+class PolishDue(BaseException):
+    """Stops a method before it spends the evaluations that are kept for polishing."""
+
+
 class WrappedStopIteration(BaseException):
     """Carries the user's StopIteration through generators, which would replace it."""
 

@@ -124,6 +124,11 @@ class Evaluations:
         for result in self.backlog(points):
             self.accept(*result)
 
+    @property
+    def is_replaying(self) -> bool:
+        """Whether a checkpoint has results that have yet to be used."""
+        return self._evaluator.has_backlog
+
     def has_recorded(self, points: Array) -> bool:
         """Tell whether an earlier call went on with `points`."""
         return self._evaluator.has_recorded(self._space.complete(points))

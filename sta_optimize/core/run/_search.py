@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -16,17 +16,16 @@ from sta_optimize.core.problem._space import Space
 
 from ._archive import Archive
 from ._controls import Controls, Filler, Hooks
-from ._endings import Ending, Stop, WrappedStopIteration
+from ._endings import Ending, PolishDue, Stop, WrappedStopIteration
 from ._evaluations import Evaluations
 from ._record import Record
 from ._sensitivity import Sensitivity
 
 # A method that proposes this many times more points than are new has run out.
 _PROPOSALS_PER_POINT, _SPARE_PROPOSALS = 20, 50_000
-
-
-class _ReserveReached(BaseException):
-    """Ends the block of `Search.keeping_back`."""
+# The evaluations kept back for polishing: a share of the budget, but at most so many a
+# variable. Both are rules of thumb.
+_RESERVED_SHARE, _MOST_RESERVED = 0.3, 200
 
 
 class Search:
@@ -48,7 +47,7 @@ class Search:
         What the run knows: errors, derivatives, points, and its best point's history.
     nit, proposed : int
         The iterations, and the points that were asked for, known ones included.
-    evaluations, functions, njev
+    evaluations, functions, njev, must_polish
         For the code that drives a run and reports on it, and not for methods.
     """
 
@@ -69,7 +68,7 @@ class Search:
             evaluator, space, self.limits, self.record, self.archive
         )
         self.nit = self.njev = self.proposed = 0
-        self._hooks, self._reserve = hooks, 0.0
+        self._hooks, self.must_polish, self._polished_at = hooks, False, -1
         self._filler: Filler | None = None
         self._spare_rng = np.random.default_rng(controls.seed)
         if hooks.after_batch:
@@ -106,7 +105,7 @@ class Search:
         asked = points = self.space.repair(candidates)
         if self._filler:
             points = self._filler.fill(asked, again)
-        if self._reserve:
+        if self.must_polish:
             self._check_reserve(points)
         self.proposed += len(asked)
         if not self.archive.is_open or again or self.noise.random:
@@ -194,24 +193,14 @@ class Search:
             self._filler = None
 
     @contextmanager
-    def keeping_back(self, reserve: float) -> Iterator[None]:
-        """Leave the block before it spends the last `reserve` evaluations."""
-        self._reserve = reserve
-        try:
-            with suppress(_ReserveReached):
-                yield
-        finally:
-            self._reserve = 0.0
-
-    @contextmanager
     def undisturbed(self) -> Iterator[None]:
         """Meanwhile allow the reserve to be spent, and draw from another generator."""
-        before = self._reserve, self.rng
-        self._reserve, self.rng = 0.0, self._spare_rng
+        before = self.must_polish, self.rng
+        self.must_polish, self.rng = False, self._spare_rng
         try:
             yield
         finally:
-            self._reserve, self.rng = before
+            self.must_polish, self.rng = before
 
     def interim(self) -> "Search":
         """Return a view whose record includes the finished part of the open batch."""
@@ -220,9 +209,19 @@ class Search:
         return view
 
     def _check_reserve(self, points: Array) -> None:
-        maxfev = self.limits.maxfev
-        # Under a new budget, to stop now would lead off a checkpoint's path.
-        if self.nfev + len(points) > maxfev - self._reserve and not (
-            self.plan[0] != maxfev and self.evaluations.has_recorded(points)
-        ):
-            raise _ReserveReached
+        """Raise `PolishDue` ahead of the reserve, or where an earlier call did."""
+
+        def eats_reserve(maxfev: float) -> bool:
+            most = _MOST_RESERVED * (self.space.size + 1)
+            reserve = min(_RESERVED_SHARE * maxfev, most)
+            return self.nfev + len(points) > maxfev - reserve
+
+        now, then = map(eats_reserve, (self.limits.maxfev, self.plan[0]))
+        if not (now or then) or self.nfev == self._polished_at:
+            return
+        # Under a new budget, the run keeps to its checkpoint's path while it can.
+        if self.plan[0] != self.limits.maxfev and self.evaluations.has_recorded(points):
+            return
+        if now or self.evaluations.is_replaying:
+            self.must_polish, self._polished_at = not now, self.nfev
+            raise PolishDue
