@@ -1,13 +1,14 @@
 """Rerun the sensor experiment of Zhou, Zhou and Yi (2023) with nmqi_sta.
 
 The paper gives no layout, bounds or budget, so this tries random layouts, and
-bounds that fit the anchors or leave room around them. Prints Markdown.
+bounds that fit the anchors or leave room around them. Writes results/sensors.md.
 """
 
 import argparse
 import warnings
 
 import numpy as np
+from report import Report
 
 from sta_optimize import nmqi_sta, problems
 
@@ -22,6 +23,7 @@ CASES = (
     (3, (-1, 2), PAPERS_BUDGET),
     (3, (-1, 2), 5 * PAPERS_BUDGET),
 )
+COLUMNS = ("Space", "Bounds", "Evaluations", "Misfit", "Error", "Placed", "At best")
 NEAR = 0.02  # An estimate this near the truth would cover it in the paper's figure.
 
 
@@ -39,17 +41,20 @@ def main():
     parser.add_argument("--layouts", type=int, default=10)
     layouts = parser.parse_args().layouts
     warnings.filterwarnings("ignore", "Sensors .* have")
-    print("| Space | Bounds | Evaluations | Misfit | Position error | Placed | Best |")
-    print("|---" * 7 + "|")
-    for dimension, bounds, maxfev in CASES:
-        rows = [locate(layout, dimension, bounds, maxfev) for layout in range(layouts)]
-        misfit, error, placed = np.median(rows, axis=0)
-        best = max(row[2] for row in rows)
-        print(
-            f"| {dimension}-D | {bounds[0]} to {bounds[1]} | {maxfev:,} | {misfit:.1g} "
-            f"| {error:.2g} | {placed:.0%} | {best:.0%} |",
-            flush=True,
+    with Report("sensors", "`nmqi_sta` on 50 sensors", "sensors.py") as report:
+        report.text(
+            f"It runs once on each of {layouts} layouts, with the paper's radio ranges "
+            f"and no noise. A sensor is placed if it is within {NEAR} of its true "
+            "position. All columns but the last are medians."
         )
+        report.header(*COLUMNS)
+        for dimension, bounds, maxfev in CASES:
+            rows = [locate(i, dimension, bounds, maxfev) for i in range(layouts)]
+            misfit, error, placed = np.median(rows, axis=0)
+            best = max(row[2] for row in rows)
+            case = f"{dimension}-D", f"{bounds[0]} to {bounds[1]}", f"{maxfev:,}"
+            shares = f"{placed:.0%}", f"{best:.0%}"
+            report.row(*case, f"{misfit:.1g}", f"{error:.2g}", *shares)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Rerun Tables II, III and VI of Zhou, Yang and Gui (2025), in 20 variables.
 
 They show where ESTA stops by itself with each predictive model, and where CMA-ES
-stops after 20 iterations without a gain. Prints Markdown.
+stops after 20 iterations without a gain. Writes results/stopping.md.
 """
 
 import argparse
@@ -9,6 +9,7 @@ from itertools import combinations
 
 import cma
 import numpy as np
+from report import Report
 from scipy import stats
 from scipy.differentiate import jacobian
 
@@ -82,30 +83,45 @@ def mean_gradient_norm(problem, points):
     return np.mean([np.linalg.norm(jacobian(fun, x, **options).df) for x in points])
 
 
+def measure(problem, runs):
+    """Return our figures in PUBLISHED's order, ESTA's cost and the models' p-values."""
+    results = [[run_esta(problem, s, model) for s in range(runs)] for model in MODELS]
+    values = [[result.fun for result in each] for each in results]
+    stalled = [run_cma(problem, seed) for seed in range(min(runs, CMA_RUNS))]
+    ours = [
+        *np.mean(values, axis=1),
+        mean_gradient_norm(problem, [result.x for result in results[0]]),
+        mean_gradient_norm(problem, stalled),
+    ]
+    cost = np.mean([result.nfev for result in results[0]])
+    return ours, cost, [stats.mannwhitneyu(*v).pvalue for v in combinations(values, 2)]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=30)
-    seeds = range(parser.parse_args().runs)
-    columns = [*MODELS, "ESTA's gradient", "CMA-ES's gradient"]
-    print("| Function |", *(f"{name}: paper | ours |" for name in columns), "Cost |")
-    print("|---" * (2 * len(columns) + 2) + "|")
-    p_values = []
-    for problem in problems.suite("zhou2025", 20):
-        runs = [[run_esta(problem, seed, model) for seed in seeds] for model in MODELS]
-        values = [[result.fun for result in results] for results in runs]
-        stalled = [run_cma(problem, seed) for seed in seeds[:CMA_RUNS]]
-        ours = [
-            *np.mean(values, axis=1),
-            mean_gradient_norm(problem, [result.x for result in runs[0]]),
-            mean_gradient_norm(problem, stalled),
-        ]
-        pairs = zip(PUBLISHED[problem.name], ours, strict=True)
-        cells = [f"{theirs:.3g} | {mine:.3g} |" for theirs, mine in pairs]
-        cost = np.mean([result.nfev for result in runs[0]])
-        print(f"| {problem.name} |", *cells, f"{cost:,.0f} |", flush=True)
-        p_values += [stats.mannwhitneyu(*two).pvalue for two in combinations(values, 2)]
-    differing = sum(p < 0.05 for p in p_values)
-    print(f"\n{differing} of {len(p_values)} pairs of models differ at the 5% level.")
+    runs = parser.parse_args().runs
+    with Report("stopping", "Where ESTA stops", "stopping.py") as report:
+        report.text(
+            f"A cell is a mean of {runs} runs, with the paper's in brackets. The first "
+            "three are ESTA's final values with each predictive model, under the "
+            "paper's rule alone, without the local search by which `esta` confirms a "
+            "stop. The gradient and the evaluations are those of the first model. "
+            f"CMA-ES is pycma, run at most {CMA_RUNS} times until {MAX_STALLS} "
+            "iterations bring no gain. Ackley's gradient means little, since its "
+            "minimum is a kink."
+        )
+        gradients = "ESTA's gradient", "CMA-ES's gradient"
+        report.header("Function", *MODELS, *gradients, "ESTA's evaluations")
+        p_values = []
+        for problem in problems.suite("zhou2025", 20):
+            ours, cost, tests = measure(problem, runs)
+            pairs = zip(ours, PUBLISHED[problem.name], strict=True)
+            cells = (f"{mine:.3g} [{theirs:.3g}]" for mine, theirs in pairs)
+            report.row(problem.name, *cells, f"{cost:,.0f}")
+            p_values += tests
+        differing = sum(p < 0.05 for p in p_values)
+        report.text(f"{differing} of {len(p_values)} pairs of models differ at 5%.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Rerun the sparrow and elephant papers' ablations, and the elephants' parameter study.
 
-Prints Markdown. Each of our means has the paper's beside it in brackets.
+Writes results/ablations.md.
 """
 
 import argparse
@@ -9,13 +9,12 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from papers import SWARM_BUDGET, offset, verdict
+from main_tables import ACCURACY, SWARM_BUDGET, offset, verdict
+from report import Report
 from scipy.stats import rankdata
 
 from sta_optimize import eho, ihssa, problems, srgs_eho, ssa, study
 
-# The least error that counts. Wang's step 11 also ends a run at a set accuracy.
-ACCURACY = 1e-8
 # Table 3 of Wang, Huang and Zhu (2022). Its other ten rows are below 1e-15.
 WANG_MEANS = {
     "rosenbrock": [1.37e-5, 8.14e-6, 2.59e-5, 4e-7, 2e-7],
@@ -33,9 +32,12 @@ DUAN_MEANS = {
     "branin": [0.418, 0.399, 0.399, 0.398],
 }
 DUAN_RANKS = [7.73, 5.1, 7.11, 4.12, 6.66, 3.71, 7.77, 5.05, 7.21, 4.29, 6.89, 3.76]
+# The shifted sparrows spend their whole budget, so they get a third of the runs. All
+# 14 functions are scored, and these are shown.
+SHOWN_SHIFTED = ("sphere", "rosenbrock", "rastrigin", "ackley", "levy")
 
 
-def sparrow_ablation(args):
+def sparrow_ablation(args, report):
     improved = partial(ihssa, safety_threshold=0.6, maxiter=500)
     methods = {
         "SSA": partial(ssa, safety_threshold=0.6, maxiter=500),
@@ -45,23 +47,30 @@ def sparrow_ablation(args):
         "IHSSA": improved,
         "SSA, ST = 0.8": partial(ssa, maxiter=500),
     }
-    result = run(methods, suite("wang2022", args), args, accuracy=ACCURACY)
-    print_ablation(result, "wang2022", WANG_MEANS, args)
+    for shifted, runs in ((False, args.runs), (True, math.ceil(args.runs / 3))):
+        report.heading(f"Wang's Table 3, {describe(shifted, runs)}")
+        # Wang's step 11 also ends a run at a set accuracy.
+        result = run(methods, suite("wang2022", shifted), runs, args.jobs, ACCURACY)
+        shown = SHOWN_SHIFTED if shifted else result.problems
+        write_ablation(result, "wang2022", shown, {} if shifted else WANG_MEANS, report)
 
 
-def elephant_ablation(args):
+def elephant_ablation(args, report):
     methods = {
         "EHO": partial(eho, maxiter=500),
         "SR-GM + EHO": partial(srgs_eho, golden_sine=False, maxiter=500),
         "GSO + EHO": partial(srgs_eho, reflected_start=False, maxiter=500),
         "SRGS-EHO": partial(srgs_eho, maxiter=500),
     }
-    cases = suite("duan2021", args)
-    result = run(methods, {name: cases[name] for name in DUAN_MEANS}, args)
-    print_ablation(result, "duan2021", DUAN_MEANS, args)
+    for shifted, published in ((False, DUAN_MEANS), (True, {})):
+        report.heading(f"Duan's Table 12, {describe(shifted, args.runs)}")
+        cases = suite("duan2021", shifted)
+        cases = {name: cases[name] for name in DUAN_MEANS}
+        result = run(methods, cases, args.runs, args.jobs)
+        write_ablation(result, "duan2021", cases, published, report)
 
 
-def elephant_parameters(args):
+def elephant_parameters(args, report):
     # This order fits the paper's text and its Table 10, which its Table 9 does not.
     grid = product([(-math.pi, math.pi), (0, 1)], [5, 20, 50], [100, 500])
     methods = {
@@ -75,27 +84,38 @@ def elephant_parameters(args):
         )
         for (a, b), size, iterations in grid
     }
-    result = run(methods, suite("duan2021", args), args)
+    ours = [
+        mean_ranks(run(methods, suite("duan2021", shifted), args.runs, args.jobs))
+        for shifted in (False, True)
+    ]
+    report.heading(f"Duan's Table 10: mean ranks on 23 functions, {args.runs} runs")
+    report.header("a to b", "Elephants", "Iterations", "Paper", "Ours", "Shifted")
+    for method, *ranks in zip(methods, DUAN_RANKS, *ours, strict=True):
+        report.row(method, *(f"{rank:.1f}" for rank in ranks))
+
+
+def mean_ranks(result):
     values = [
-        [[trial.fun for trial in result.select(method, name)] for method in methods]
+        [[t.fun for t in result.select(method, name)] for method in result.methods]
         for name in result.problems
     ]
     # As in Table 10, each run is ranked, and equals share the best of their ranks.
-    ranks = np.mean(rankdata(values, method="min", axis=1), axis=(0, 2))
-    print_header(["a to b", "Elephants", "Iterations", "Paper's mean rank", "Ours"])
-    for method, printed, rank in zip(methods, DUAN_RANKS, ranks, strict=True):
-        print_row([method, f"{printed:.1f}", f"{rank:.1f}"])
+    return np.mean(rankdata(values, method="min", axis=1), axis=(0, 2))
 
 
-def suite(paper, args):
-    """Return a paper's functions by name, with the shifts of papers.py if asked."""
+def describe(shifted, runs):
+    return f"{'shifted' if shifted else 'as printed'}, {runs} runs"
+
+
+def suite(paper, shifted):
+    """Return a paper's functions by name, with the main tables' shifts if asked."""
     return {
-        problem.name: problem.shifted(i) if args.shifted else problem
+        problem.name: problem.shifted(i) if shifted else problem
         for i, problem in enumerate(problems.suite(paper))
     }
 
 
-def run(methods, cases, args, accuracy=0):
+def run(methods, cases, runs, jobs, accuracy=0):
     """Run a study in which a run ends once it is within `accuracy` of the optimum."""
     trials = []
     for name, problem in cases.items():
@@ -105,61 +125,52 @@ def run(methods, cases, args, accuracy=0):
             {label: partial(method, **stop) for label, method in methods.items()},
             {name: problem},
             maxfev=SWARM_BUDGET,
-            seeds=args.runs,
-            workers=args.jobs,
+            seeds=runs,
+            workers=jobs,
             progress=False,
         ).trials
     optima = {name: problem.optimum for name, problem in cases.items()}
     return study.Study(trials, optima, target=ACCURACY)
 
 
-def print_ablation(result, paper, published, args):
-    """Print the means, and on how many functions each variant beats the first."""
-    print_header(["Function", *result.methods])
+def write_ablation(result, paper, shown, published, report):
+    """Write the means, and on how many functions each variant beats the first."""
+    report.header("Function", *result.methods)
     for problem in problems.suite(paper):
-        if problem.name not in result.problems:
+        if problem.name not in shown:
             continue
-        extra, cells = offset(paper, problem), [problem.name]
-        printed = iter([] if args.shifted else published.get(problem.name, []))
+        extra, cells = offset(paper, problem), []
+        printed = iter(published.get(problem.name, []))
         for method in result.methods:
             mean = np.mean([t.fun for t in result.select(method, problem.name)]) + extra
             cell = "< 1e-8" if abs(mean) < ACCURACY else f"{mean:.3g}"
             if (theirs := next(printed, None)) is not None:
                 cell += f" [{theirs:.3g}]"
             cells.append(cell + verdict(theirs, mean, problem.optimum + extra))
-        print_row(cells)
+        report.row(problem.name, *cells)
     # An outcome is that of the first method, so its loss is the variant's win.
     outcomes = [(row["method"], row["outcome"]) for row in result.compare()]
     scores = [
         f"{outcomes.count((method, 'loss'))}, {outcomes.count((method, 'win'))}"
         for method in result.methods[1:]
     ]
-    print_row([f"Better, worse than {result.methods[0]}", "", *scores])
-
-
-def print_header(cells):
-    print_row(cells)
-    print("|---" * len(cells) + "|")
-
-
-def print_row(cells):
-    print("|", " | ".join(cells), "|", flush=True)
+    report.row(f"Better, worse, of {len(result.problems)}", "", *scores)
 
 
 def main():
-    known = {
-        experiment.__name__: experiment
-        for experiment in (sparrow_ablation, elephant_ablation, elephant_parameters)
-    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--experiments", nargs="+", choices=known, default=list(known))
-    parser.add_argument("--shifted", action="store_true", help="move each optimum")
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args()
-    for name in args.experiments:
-        print(f"\n{name}\n")
-        known[name](args)
+    with Report("ablations", "The swarms' ablations", "ablations.py") as report:
+        report.text(
+            "A cell is a mean final value, with the paper's in brackets. A last row "
+            "counts the functions on which a variant differs from the first column, "
+            "by rank-sum tests at the 5% level with Holm's correction. The sparrows "
+            "have the paper's safety threshold ST of 0.6, unless it says 0.8."
+        )
+        for experiment in (sparrow_ablation, elephant_ablation, elephant_parameters):
+            experiment(args, report)
 
 
 if __name__ == "__main__":
