@@ -13,13 +13,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Limits:
-    """When a run must end. `tol` is 0 if it is never to stop on convergence."""
+    """When a run must end. `tol` is 0 if it is never to stop on convergence.
+
+    With `tol_is_default`, a method may judge for itself which gains matter.
+    """
 
     maxfev: float
     maxiter: float
     max_time: float
     f_target: float
     tol: float
+    tol_is_default: bool = False
 
 
 @dataclass(frozen=True)

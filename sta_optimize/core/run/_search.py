@@ -47,7 +47,7 @@ class Search:
         What the run knows: errors, derivatives, points, and its best point's history.
     nit, proposed : int
         The iterations, and the points that were asked for, known ones included.
-    evaluations, functions, njev, must_polish
+    evaluations, functions, njev, must_polish, obstacle
         For the code that drives a run and reports on it, and not for methods.
     """
 
@@ -67,6 +67,7 @@ class Search:
         self.evaluations = Evaluations(
             evaluator, space, self.limits, self.record, self.archive
         )
+        self.obstacle = ""  # Why no point can be feasible, if that is known.
         self.nit = self.njev = self.proposed = 0
         self._hooks, self.must_polish, self._polished_at = hooks, False, -1
         self._filler: Filler | None = None
