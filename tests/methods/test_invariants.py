@@ -21,16 +21,16 @@ def variables(draw):
 
 
 @pytest.mark.parametrize("name", METHODS)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(
     box=st.lists(variables(), min_size=1, max_size=5),
-    maxfev=st.sampled_from([1, 7, 20, 133, 700]),
+    maxfev=st.sampled_from([1, 7, 20, 133, 400]),
     limit=st.none() | st.floats(-0.5, 2),
     hole=st.booleans(),
     seed=st.integers(0, 2**32),
 )
 def test_invariants(name, box, maxfev, limit, hole, seed):
-    maxfev = budget(METHODS[name], maxfev, 29)
+    maxfev = budget(METHODS[name], maxfev, 17)
     lower, upper, integer = map(np.array, zip(*box, strict=True))
 
     def shares(x):

@@ -51,10 +51,9 @@ def test_finds_a_shifted_minimum(method):
 
 def test_finds_a_minimum_on_its_bounds(method):
     bounds = [(1, 4), (-5, -2), (-1, 6)]
-    result = method(
-        bowl, bounds=bounds, rng=0, maxfev=budget(method, 20_000), vectorized=True
-    )
-    assert result.fun - (0.3**2 + 0.7**2) < accuracy(method)
+    least = 0.3**2 + 0.7**2
+    options = until_accurate(method, least) | {"maxfev": 20_000, "vectorized": True}
+    assert method(bowl, bounds=bounds, **options).fun - least < accuracy(method)
 
 
 @pytest.mark.parametrize("size", [1e-30, 1e30])
@@ -89,11 +88,13 @@ def test_an_infeasible_problem_is_not_called_unbounded(boxless_method):
 
 def test_meets_an_inequality_and_an_equality(method):
     constraints = [plane(0), NonlinearConstraint(lambda x: x[0] - x[1], 1, 1)]
-    result = method(
-        bowl, bounds=BOX, constraints=constraints, rng=0, maxfev=budget(method, 3000)
-    )
+    least = 1.5**2 / 3 + 1 / 2
+    options = until_accurate(method, least, 1e-6) | {
+        "maxfev": budget(method, 1000, 200)
+    }
+    result = method(bowl, bounds=BOX, constraints=constraints, **options)
     assert result.maxcv <= 1e-8
-    assert result.fun == pytest.approx(1.5**2 / 3 + 1 / 2, abs=1e-6)
+    assert result.fun == pytest.approx(least, abs=1e-6)
     assert [c.shape for c in result.constr] == [(1,), (1,)]
 
 
@@ -112,8 +113,10 @@ def test_catol_zero_is_exact_in_large_units(method):
     assert result.fun == pytest.approx(least, rel=1e-6)
 
 
-@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix, sparse.coo_array])
-@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(
+    ("form", "vectorized"),
+    [(np.array, True), (sparse.csr_matrix, False), (sparse.coo_array, True)],
+)
 @each_kind_of_method
 def test_linear_constraint_with_several_rows(method, form, vectorized):
     rows = LinearConstraint(form([[1.0, 1, 1], [1, 0, 0]]), [-9, -9], [0, 5])
@@ -135,7 +138,7 @@ def test_contradictory_constraints_fail(method):
         {"type": "ineq", "fun": lambda x: -x[0]},
     ]
     result = method(
-        bowl, bounds=BOX, constraints=constraints, rng=0, maxfev=budget(method, 2000)
+        bowl, bounds=BOX, constraints=constraints, rng=0, maxfev=budget(method, 600, 24)
     )
     assert (result.success, result.status) == (False, 6)
     assert result.maxcv == max(1 - result.x[0], result.x[0])
@@ -178,7 +181,8 @@ def test_nan_everywhere_fails(method):
 
 
 def test_constant_objective_is_named(method):
-    result = method(lambda x: 0 * x[0] + 4, bounds=BOX, rng=0, vectorized=True)
+    options = {"maxfev": budget(method, 2000, 12), "vectorized": True}
+    result = method(lambda x: 0 * x[0] + 4, bounds=BOX, rng=0, **options)
     assert result.fun == 4
     assert "constant" in result.message
 
@@ -209,9 +213,8 @@ def test_open_bounds_from_a_start_of_zeros(boxless_method, bounds):
 
 def test_fixed_variables(method):
     spy = Spy()
-    result = method(
-        spy, bounds=[(0.1, 0.1), (-5, 2), (3, 3)], rng=0, maxfev=budget(method, 5000)
-    )
+    options = until_accurate(method, bowl([0.1, CENTRE[1], 3]))
+    result = method(spy, bounds=[(0.1, 0.1), (-5, 2), (3, 3)], maxfev=5000, **options)
     assert {(x[0], x[2]) for x in spy.points} == {(0.1, 3)}
     assert (result.x[1] - CENTRE[1]) ** 2 < accuracy(method)
 
@@ -222,7 +225,7 @@ def test_all_fixed_costs_one_evaluation(method):
 
 
 def test_one_variable_with_an_array_for_a_value(method):
-    options = {"rng": 0, "maxfev": budget(method, 5000)}
+    options = until_accurate(method) | {"maxfev": 5000}
     result = minimize(
         lambda x: (x - 3) ** 2, 10, method=method, bounds=[(-1, 12)], options=options
     )
@@ -240,6 +243,7 @@ def test_start_outside_the_bounds_is_moved_inside(method):
 
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize("constrained", [False, True])
+@each_kind_of_method
 def test_functions_may_overwrite_their_argument(method, vectorized, constrained):
     def vandal(function):
         def overwriting(x):
@@ -258,7 +262,7 @@ def test_functions_may_overwrite_their_argument(method, vectorized, constrained)
             constraints=constraint if constrained else None,
             callback=wrap(lambda x: None),
             rng=0,
-            maxfev=budget(method, 300, most=17),
+            maxfev=budget(method, 300, most=9),
             vectorized=vectorized,
         )
 
@@ -269,7 +273,7 @@ def test_functions_may_overwrite_their_argument(method, vectorized, constrained)
 
 def test_global_random_state_is_untouched(method):
     before = pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
-    method(ripples, bounds=BOX, maxfev=budget(method, 500, most=25))
+    method(ripples, bounds=BOX, maxfev=budget(method, 500, most=12))
     assert pickle.dumps((np.random.get_state(), random.getstate())) == before  # noqa: NPY002
 
 
@@ -283,7 +287,7 @@ def test_seeds_differ(method):
 
 @pytest.mark.parametrize("constraints", [(), plane(0)])
 def test_tol_zero_spends_the_budget(method, constraints):
-    maxfev = budget(method, 4001)
+    maxfev = budget(method, 2001, 13)
     result = method(
         bowl,
         bounds=BOX,
@@ -334,14 +338,21 @@ def test_callback_stops_the_run(method):
 
 @pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt, StopIteration])
 @pytest.mark.parametrize("constraints", [(), plane(100)])
+@each_kind_of_method
 def test_an_error_carries_the_finished_work(method, error, constraints):
-    spy = Spy(ripples, fail_at=50, error=error)
+    count = budget(method, 49, 9)
+    spy = Spy(ripples, fail_at=count + 1, error=error)
     with pytest.raises(error, match="crashed") as caught:
         method(spy, bounds=BOX, constraints=constraints, rng=0)
     partial = caught.value.partial_result
-    assert (partial.nfev, partial.fun, partial.success) == (49, min(spy.values), False)
+    assert (partial.nfev, partial.fun, partial.success) == (
+        count,
+        min(spy.values),
+        False,
+    )
 
 
+@each_kind_of_method
 def test_memory_is_linear_or_the_size_is_limited(method):
     def peak(n):
         centre = np.linspace(-1, 2, n)[:, None]

@@ -7,14 +7,12 @@ import os
 import zlib
 
 import numpy as np
-import pytest
 from helpers import budget
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from inexact import rounded
+from marks import each_kind_of_method
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-
-from sta_optimize import METHODS
 
 EXAMPLES = int(os.environ.get("EXAMPLES", 12))
 NOISE = 0.01
@@ -76,25 +74,25 @@ def violation(constraint, x):
     return np.max([constraint.lb - c, c - constraint.ub])
 
 
-@pytest.mark.parametrize("name", METHODS)
-@settings(max_examples=EXAMPLES)
+@each_kind_of_method
+@settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
 @given(
     integer=st.lists(st.sampled_from([False, False, True]), min_size=1, max_size=4),
     region=st.sampled_from([None, np.nan, np.inf, 1e300]),
     failures=st.sampled_from([0, 0, 0, 0.1, 0.6, 1]),
     error=st.sampled_from([None, "inputs", "outputs", "rough", "random"]),
     kind=st.sampled_from(list(CONSTRAINTS)),
-    maxfev=st.sampled_from([1, 2, 5, 17, 150, 3000]),
+    maxfev=st.sampled_from([1, 2, 5, 17, 150, 1500]),
     tol=st.sampled_from([None, 1e-4]),
     seed=st.integers(0, 2**32),
 )
-def test_faults(name, integer, region, failures, error, kind, maxfev, tol, seed):
-    size, maxfev = len(integer), budget(METHODS[name], maxfev)
+def test_faults(method, integer, region, failures, error, kind, maxfev, tol, seed):
+    size, maxfev = len(integer), budget(method, maxfev, 40)
     fun, constraint = (
         Simulator(size, region, failures, error, seed),
         CONSTRAINTS[kind](size),
     )
-    result = METHODS[name](
+    result = method(
         fun,
         bounds=[(-3, 4)] * size,
         integrality=integer,
