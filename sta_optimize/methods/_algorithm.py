@@ -52,6 +52,8 @@ class Algorithm:
     streams : bool
         Whether it can propose a point at any time. It then has the parameter
         `asynchronous`, which `AskTell` always sets.
+    stays_inside : bool
+        Whether it pays for no point that a linear constraint rules out.
     """
 
     function: Callable[..., None]
@@ -62,6 +64,7 @@ class Algorithm:
     iterations: int | None = None
     needs_box: bool = False
     streams: bool = False
+    stays_inside: bool = False
 
     @property
     def name(self) -> str:

@@ -60,6 +60,8 @@ class UserFunctions:
     cost : callable or None
         If the objective returns several outputs, such as residuals, this turns each
         row of them into the one number by which points rank.
+    has_front : bool
+        Whether those outputs are objectives, so that the run keeps their Pareto front.
     """
 
     objective: Callable[[Array], object]
@@ -71,6 +73,7 @@ class UserFunctions:
     names: tuple[str, ...] = ()
     labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
     cost: Callable[[Array], Array] | None = None
+    has_front: bool = False
 
     @property
     def has_jacobians(self) -> bool:

@@ -66,6 +66,10 @@ class Archive:
         """A view of all that is kept, in no order."""
         return self._store.take(slice(self._count))
 
+    def in_order(self) -> Batch:
+        """Return a copy of all that is kept, from the oldest to the newest."""
+        return self.points.take(np.roll(np.arange(self._count), -self._next))
+
     def add(self, batch: Batch) -> None:
         """Keep newly evaluated points."""
         while len(batch):

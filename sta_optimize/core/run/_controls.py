@@ -44,7 +44,8 @@ class Controls:
     """The settings of a search.
 
     `plan` is the `maxfev` and `maxiter` that schedules follow, which a checkpoint
-    keeps from its first call. `evaluated` holds results from before the run.
+    keeps from its first call. `evaluated` holds results from before the run. With
+    `stays_inside`, even linear constraints without `keep_feasible` are never broken.
     """
 
     limits: Limits
@@ -53,6 +54,7 @@ class Controls:
     catol: float
     differences: Differences
     evaluated: tuple[Array, Values] | None = None
+    stays_inside: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.problem._constraints import ConstraintSet
 from sta_optimize.core.problem._noise import Noise
 from sta_optimize.core.problem._user_functions import Values, are_failures
+
+if TYPE_CHECKING:
+    from ._front import Front
 
 # A longer history is thinned, which keeps memory flat however long the run.
 _LONGEST_HISTORY = 20_000
@@ -39,6 +43,8 @@ class Record:
     reasons : dict
         For each kind of caught failure, which is what precedes the reason's colon: its
         count, and its first reason and point.
+    front : Front or None
+        With several objectives, the feasible points that no other dominates.
     is_empty : bool
         Whether there is no point at all yet.
     varied : bool
@@ -61,6 +67,7 @@ class Record:
         self.fun, self.error = math.nan, 0.0
         self.history: list[tuple[int, float]] = []
         self.reasons: dict[str, tuple[int, str, Array]] = {}
+        self.front: Front | None = None
         self.is_empty, self.varied = True, False
         self.out_of_reach = math.inf
 
@@ -118,6 +125,8 @@ class Record:
         self.failures_in_a_row = in_a_row if failures == count else 0
 
         batch = Batch(violation, f, points, c, y)
+        if self.front is not None:
+            self.front.add(batch)
         if not self.varied:
             self.varied = bool((raw != (raw[0] if self.is_empty else self.fun)).any())
         if self._noise.random:
@@ -143,7 +152,7 @@ class Record:
     def copy(self) -> "Record":
         """Return a record to which points can be added without changing this one."""
         twin = copy.copy(self)
-        twin.history = list(self.history)
+        twin.history, twin.front = list(self.history), copy.copy(self.front)
         return twin
 
     def revise(self, estimate: Point, error: float) -> None:

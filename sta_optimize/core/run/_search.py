@@ -63,6 +63,10 @@ class Search:
         self.rng = np.random.Generator(np.random.SFC64(controls.seed))
         self.noise, self.archive = Noise(), Archive(space)
         self.record = Record(self.constraints, self.noise, functions.cost)
+        if functions.has_front:
+            from ._front import Front  # Nothing else needs moocore.
+
+            self.record.front = Front(space.size)
         self.sensitivity = Sensitivity(space, self.constraints, self.noise)
         self.evaluations = Evaluations(
             evaluator, space, self.limits, self.record, self.archive

@@ -62,7 +62,14 @@ class StoppingRules:
             raise Stop(Ending.UNBOUNDED)
 
     def check_stall(self, nit: int) -> None:
-        """End the run if the best point has long stayed within `tol` of one place."""
+        """End the run if the best point has long stayed within `tol` of one place.
+
+        With several objectives, end it if the front has stopped growing.
+        """
+        if (front := self._record.front) is not None:
+            if front.has_stalled(self._limits.tol):
+                raise Stop(Ending.STALLED)
+            return
         x = self._record.best.x
         reach = self._limits.tol * self.space.unit(x)
         if self._last_move is None or (np.abs(x - self._last_move[1]) > reach).any():
