@@ -89,9 +89,7 @@ def test_a_checkpoint_is_read_whole(release, name):
 
 
 @stored("checkpoint", calls.RUNS)
-def test_a_run_goes_on(release, name, path, request):
-    if (release, name) == ("58319e2", "qi_sta_update_rate"):
-        request.applymarker(pytest.mark.xfail(reason="The option is refused."))
+def test_a_run_goes_on(release, name, path):
     before = read_checkpoint(path)
     spy = Spy(calls.RUNS[name][1].get("fun", calls.bowl))
     more = 4
@@ -106,11 +104,7 @@ def test_a_run_goes_on(release, name, path, request):
 
 
 @stored("checkpoint", calls.EXPERIMENTS)
-def test_an_experiment_takes_the_points_that_were_out_and_goes_on(
-    release, name, path, request
-):
-    if (release, name) == ("58319e2", "told_auto"):
-        request.applymarker(pytest.mark.xfail(reason="The old points are refused."))
+def test_an_experiment_takes_the_points_that_were_out_and_goes_on(release, name, path):
     before = read_checkpoint(path)
     asked = np.array(CONTENTS[release][f"{name} asked"])
     with warnings.catch_warnings():

@@ -38,12 +38,13 @@ from .adapters.arguments._options import (
     Errors,
     PathLike,
     Seed,
+    TableLike,
 )
 from .adapters.scipy._result import Result
 from .core.evaluation import Workers
 
 # minimize may pass a sequence that mixes Python's numbers with NumPy's.
-_Start: TypeAlias = ArrayLike | Sequence[Any]
+_Start: TypeAlias = ArrayLike | Sequence[Any] | Mapping[str, Any]
 
 METHODS: dict[str, Callable[..., Result]]
 

@@ -7,30 +7,40 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from sta_optimize.core._checks import printable
 from sta_optimize.core.checkpoint._journal import Journal
 from sta_optimize.core.evaluation import evaluator_for
 from sta_optimize.core.evaluation._evaluator import Evaluator
 from sta_optimize.core.problem._space import Space
 from sta_optimize.core.problem._user_functions import UserFunctions
-from sta_optimize.core.run._controls import Hooks
+from sta_optimize.core.run._controls import Controls, Hooks
 from sta_optimize.core.run._endings import Ending
-from sta_optimize.core.run._progress import progress_bar, show_progress
+from sta_optimize.core.run._progress import best_so_far, progress_bar, show_progress
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods._algorithm import Algorithm
 from sta_optimize.methods.local._refine import confirm
 
-from ._checkpoint._header import make_header
+from ._checkpoint._header import Call
 from ._checkpoint._validation import validate
+from ._translation import Translation
+from .arguments._naming import Naming, read_outputs
 from .arguments._settings import read_settings
 from .scipy._callback import wrap_callback
-from .scipy._result import Result, build_result
-from .scipy._summary import summarize, warn_of_failures
+from .scipy._result import Result, build_result, snapshot
+from .scipy._summary import warn_of_failures
 
 
 class Run:
     """A method set to work on a problem. Making one checks all the options.
 
-    `report` makes the result of a search, at its end or before.
+    Parameters
+    ----------
+    report : callable, optional
+        Makes the result of a search, at its end or before.
+    naming : Naming, optional
+        As from `read_call`. By default it follows from `functions` and `options`.
+    state, headline : callable, optional
+        Give what a callback sees of a search, and the text beside the progress bar.
 
     Attributes
     ----------
@@ -44,15 +54,26 @@ class Run:
         functions: UserFunctions,
         space: Space,
         options: Mapping[str, Any],
-        report: Callable[[Search, Ending], Result] = build_result,
+        report: Callable[[Search, Ending], Result] | None = None,
+        *,
+        naming: Naming | None = None,
+        state: Callable[[Search], Result] | None = None,
+        headline: Callable[[Search], str] | None = None,
     ) -> None:
         self._algorithm, self._functions, self._space = algorithm, functions, space
-        self._settings = settings = read_settings(algorithm, functions, space, options)
-        self._report, callback = report, settings.callback
-        self._hooks = Hooks(
-            confirm,
-            after_iteration=None if callback is None else wrap_callback(callback),
-        )
+        if naming is None:
+            naming = Naming(len(space.free), functions.names)
+            naming = read_outputs(naming, options, functions.constraints)
+            naming = replace(naming, several=functions.cost is not None)
+        self._naming = naming
+        self._settings = read_settings(algorithm, functions, space, options, naming)
+        self._report = report or partial(build_result, naming=naming)
+        name, sign = printable("".join(naming.fun_name)), -1 if naming.maximize else 1
+        self._headline = headline or partial(best_so_far, name=name, sign=sign)
+        notify = None
+        if (callback := self._settings.callback) is not None:
+            notify = wrap_callback(callback, state or partial(snapshot, naming=naming))
+        self._hooks = Hooks(confirm, after_iteration=notify)
         self.journal: Journal | None = None
         self._search: Search | None = None
 
@@ -64,9 +85,7 @@ class Run:
         settings = self._settings
         try:
             with ExitStack() as resources:
-                self._search = search = self._make_search(resources, outside)
-                if self.journal:
-                    self._check_journal(self.journal, search, verify=outside is None)
+                search = self._open(resources, outside)
                 ending = self._algorithm.run(
                     search, settings.parameters, settings.polish
                 )
@@ -76,15 +95,10 @@ class Run:
             with suppress(AttributeError):  # An exception can be immutable.
                 error.partial_result = self.result_so_far()  # type: ignore[attr-defined]
             raise
-        result = self._report(search, ending)
+        result = self._report(search.interim(), ending)
         if settings.disp:
-            print(summarize(search, result))
+            print(result.summary())
         return result
-
-    @property
-    def constraint_sizes(self) -> list[int]:
-        """The number of each constraint's values, if the run has seen any."""
-        return self._search.constraints.sizes if self._search else []
 
     def result_so_far(self) -> Result:
         """Return the best point of a run that has not finished."""
@@ -97,9 +111,9 @@ class Run:
         )
         return self._report(search.interim(), Ending.UNFINISHED)
 
-    def _make_search(self, resources: ExitStack, outside: Evaluator | None) -> Search:
+    def _open(self, resources: ExitStack, outside: Evaluator | None) -> Search:
         """Put the workers, the checkpoint and the progress bar around a search."""
-        settings, hooks, controls = self._settings, self._hooks, self._settings.controls
+        settings, controls = self._settings, self._settings.controls
         promptly = bool(settings.checkpoint) or controls.limits.max_time < math.inf
         evaluator = outside or evaluator_for(
             self._functions,
@@ -109,33 +123,43 @@ class Run:
             settings.asynchronous,
         )
         resources.enter_context(closing(evaluator))
-        if settings.checkpoint is not None:
-            header = make_header(
-                self._algorithm, self._functions, self._space, settings
-            )
-            journal = self.journal = Journal(evaluator, settings.checkpoint, header)
-            evaluator = resources.enter_context(closing(journal))
-            header = journal.header  # That of an earlier call, if there was one.
-            controls = replace(
-                controls, seed=header["seed"], plan=tuple(header["plan"])
-            )
-        if not settings.disp:
-            return Search(evaluator, self._space, controls, hooks)
-        total = int(controls.limits.maxfev) if settings.expects_maxfev else None
-        bar = resources.enter_context(progress_bar(total, "evaluations", True))
-        hooks = replace(hooks, after_batch=partial(show_progress, bar))
-        search = Search(evaluator, self._space, controls, hooks)
-        resources.callback(search.evaluations.show_progress)
-        return search
+        if settings.checkpoint is None:
+            return self._make_search(resources, evaluator, controls)
 
-    def _check_journal(self, journal: Journal, search: Search, verify: bool) -> None:
-        """Check that the checkpoint is of these functions, before writing to it."""
-        catol = self._settings.controls.catol
+        naming = self._naming
+        call = Call(self._algorithm, self._functions, self._space, settings, naming)
+        journal = Journal(evaluator, settings.checkpoint, call.header, call.difference)
+        self.journal = resources.enter_context(closing(journal))
+        # These are of an earlier call, if there was one.
+        header, earlier = journal.header, call.evaluated(journal.contents)
+        controls = replace(
+            controls,
+            seed=header["seed"],
+            plan=tuple(header["plan"]),
+            evaluated=earlier and (earlier[0], naming.flip(earlier[1])),
+        )
+        search = self._make_search(resources, journal, controls)
         try:
-            if verify and self._settings.verify_checkpoint:
-                validate(journal, catol)
+            if outside is None and settings.verify_checkpoint:
+                validate(journal, controls.catol)
         except Exception as error:
             if hasattr(error, "point"):  # The user's code failed, so the records stand.
                 search.evaluations.catch_up()
             raise
-        journal.note_settings({"names": list(self._functions.names), "catol": catol})
+        journal.append(call.notes(journal.contents))
+        return search
+
+    def _make_search(
+        self, resources: ExitStack, evaluator: Evaluator, controls: Controls
+    ) -> Search:
+        settings, naming, hooks = self._settings, self._naming, self._hooks
+        if naming.maximize or naming.fun_name or naming.constraint_names:
+            evaluator = Translation(evaluator, naming)
+        if settings.disp:
+            total = int(controls.limits.maxfev) if settings.expects_maxfev else None
+            bar = resources.enter_context(progress_bar(total, "evaluations", True))
+            show = partial(show_progress, bar, self._headline)
+            hooks = replace(hooks, after_batch=show)
+        self._search = Search(evaluator, self._space, controls, hooks)
+        resources.callback(self._search.evaluations.show_progress)
+        return self._search

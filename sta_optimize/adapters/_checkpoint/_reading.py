@@ -1,12 +1,14 @@
 """Read a checkpoint, for the user and for the adapters."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sta_optimize.adapters.arguments._naming import Naming
+from sta_optimize.adapters.sheets._table import data_frame
 from sta_optimize.core._checks import show
 from sta_optimize.core._types import Array, Mask
 from sta_optimize.core.checkpoint._contents import Contents
@@ -42,6 +44,12 @@ class Checkpoint:
         For each row that failed under ``catch`` or ``eval_timeout``, the reason.
     feasible : ndarray of bool, shape (evaluations,)
         Which points have a value and meet the constraints.
+    labels : dict of int to tuple of str
+        For each variable that has labels, those at whose positions `x` points.
+    maximize : bool or tuple of bool
+        Whether higher values were better. `fun` has the user's sign in either case.
+    earlier : Checkpoint or None
+        The results that the run was given as ``evaluated``.
 
     See Also
     --------
@@ -73,10 +81,21 @@ class Checkpoint:
     names: list[str] = field(default_factory=list, repr=False)
     errors: dict[int, str] = field(default_factory=dict, repr=False)
     feasible: Mask | None = field(default=None, repr=False)
+    earlier: "Checkpoint | None" = field(default=None, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # One that an earlier release pickled lacks the later fields.
         vars(self).update({"names": [], "errors": {}, "feasible": None, **state})
+
+    @property
+    def labels(self) -> dict[int, tuple[str, ...]]:
+        """The labels of each variable that has some."""
+        return dict(naming_of(self).labels)
+
+    @property
+    def maximize(self) -> bool | tuple[bool, ...]:
+        """Whether higher values were better."""
+        return naming_of(self).maximize
 
     def to_frame(self) -> "DataFrame":
         """Return a table with a row for each evaluation. This needs pandas.
@@ -84,10 +103,11 @@ class Checkpoint:
         Returns
         -------
         pandas.DataFrame
-            A column for each variable, by its name or as ``x0``, ``x1`` and so on;
-            ``fun``; ``c0``, ``c1`` and so on for the constraints' values side by
-            side; ``feasible``; and ``error``, the reason for a failure. If a variable
-            has one of these names, the other column gets a trailing underscore.
+            A column for each variable, the objective and each constrained value, by
+            its name or else as ``x0``, ``fun``, ``c0`` and so on; ``feasible``; and
+            ``error``, the reason for a failure. Any results that the run was given
+            as ``evaluated`` come first, and a column ``earlier`` marks them. One of
+            our headings gets a trailing underscore if it is among your names.
 
         Examples
         --------
@@ -101,31 +121,37 @@ class Checkpoint:
              a    b  fun  feasible
         0  1.0  2.0  3.0      True
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError(
-                "to_frame needs pandas; run pip install pandas."
-            ) from error
-
-        names = self.names or [f"x{i}" for i in range(self.x.shape[1])]
-        columns: dict[str, Any] = dict(zip(names, self.x.T, strict=True))
-        components = (column for each in self.constraints for column in each.T)
-        ours = {
-            **(
-                {"fun": self.fun}
-                if self.fun.ndim == 1
-                else {f"fun{i}": column for i, column in enumerate(self.fun.T)}
-            ),
-            **{f"c{i}": column for i, column in enumerate(components)},
-            "feasible": self.feasible,
-            "error": [self.errors.get(row) for row in range(len(self.fun))],
+        naming, parts = (
+            naming_of(self),
+            [self.earlier, self] if self.earlier else [self],
+        )
+        rows = [(part, row) for part in parts for row in range(len(part.fun))]
+        ours: dict[str, Any] = {
+            "feasible": None,
+            "error": [part.errors.get(row) for part, row in rows],
         }
-        for name, column in ours.items():
-            while name in columns:
-                name += "_"
-            columns[name] = column
-        return pd.DataFrame(columns)
+        if self.feasible is not None:
+            ours["feasible"] = np.concatenate([np.asarray(p.feasible) for p in parts])
+        if self.earlier:
+            ours["earlier"] = [part is self.earlier for part, _ in rows]
+        marks = dict(zip(naming.unused(ours), ours.values(), strict=True))
+        return data_frame(naming.columns(*all_results(self)) | marks)
+
+
+def naming_of(stored: Checkpoint) -> Naming:
+    """Return what the run that wrote a checkpoint called things."""
+    naming = vars(stored).get("_naming") or Naming(stored.x.shape[1])
+    return replace(naming, names=tuple(stored.names), several=stored.fun.ndim > 1)
+
+
+def all_results(stored: Checkpoint) -> tuple[Array, Array, list[Array]]:
+    """Return `x`, `fun` and `constraints`, beginning with the earlier results."""
+    parts = [stored.earlier, stored] if stored.earlier else [stored]
+    fields = zip(
+        *([part.x, part.fun, *part.constraints] for part in parts), strict=True
+    )
+    x, fun, *constraints = map(np.concatenate, fields)
+    return x, fun, constraints
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
@@ -170,28 +196,52 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
         raise ValueError(
             f"checkpoint={show(path)} is empty; no run has written to it yet."
         )
+    return gather(contents)
+
+
+def gather(contents: Contents) -> Checkpoint:
+    """Read the records of a file into arrays."""
     call, settings = contents.header["call"], contents.settings
-    records = [entry for entry in contents.records() if "f" in entry]
-    x, fun = np.array([r["x"] for r in records], dtype=float), _outputs(records)
+    records = contents.evaluated + [each for each in contents.records() if "f" in each]
+    x = np.array([r["x"] for r in records], dtype=float).reshape(
+        -1, len(call["bounds"])
+    )
+    fun, maximize = _outputs(records), call.get("maximize") or False
+    count = fun.shape[1] if fun.ndim > 1 else 1
+    fun_names = settings.get("fun_names", [])
+    naming = Naming(
+        size=x.shape[1],
+        labels={int(i): tuple(v) for i, v in (call.get("labels") or {}).items()},
+        whole=frozenset(settings.get("whole", ())),
+        maximize=tuple(maximize) if isinstance(maximize, list) else maximize,
+        # Until a point has values, the number of objectives does not show.
+        fun_name=tuple(fun_names) if len(fun_names) == count else (),
+        constraint_names=tuple(settings.get("constraint_names", ())),
+    )
     limits = [
         Constraint("", None, *np.array(pair, dtype=float))
         for pair in call["constraints"]
     ]
     constraints = _constraint_values(records, limits)
-    feasible = np.asarray((fun < np.inf).all(axis=tuple(range(1, fun.ndim))))
+    costs = fun * naming.signs if naming.signs.size in (1, count) else fun
+    feasible = np.asarray((costs < np.inf).all(axis=tuple(range(1, fun.ndim))))
     if limits:
         layout = ConstraintSet(limits, settings["catol"])
         layout.admit(constraints)
         feasible &= layout.violation(np.concatenate(constraints, axis=1)) == 0
-    return Checkpoint(
-        method=call["method"],
-        x=x.reshape(len(fun), len(call["bounds"])),
-        fun=fun,
-        constraints=constraints,
-        names=list(settings["names"]),
-        errors={row: r["error"] for row, r in enumerate(records) if "error" in r},
-        feasible=feasible,
-    )
+
+    def part(rows: slice, earlier: Checkpoint | None = None) -> Checkpoint:
+        errors = {i: r["error"] for i, r in enumerate(records[rows]) if "error" in r}
+        values = fun[rows], [each[rows] for each in constraints]
+        names = list(settings["names"])
+        stored = Checkpoint(
+            call["method"], x[rows], *values, names, errors, feasible[rows], earlier
+        )
+        vars(stored)["_naming"] = naming  # It is no part of the public interface.
+        return stored
+
+    first = len(contents.evaluated)
+    return part(slice(first, None), part(slice(first)) if first else None)
 
 
 def _outputs(records: list[Entry]) -> Array:
@@ -211,11 +261,6 @@ def _constraint_values(records: list[Entry], limits: list[Constraint]) -> list[A
         for rows, c in zip(values, record.get("c", ()), strict=False):
             rows[row] = c
     return values
-
-
-def recorded_sizes(path: Path) -> list[int]:
-    """Return the number of each constraint's values that a new record must have."""
-    return Contents(path, Reader(path)).sizes
 
 
 def read_path(checkpoint: Any) -> Path:

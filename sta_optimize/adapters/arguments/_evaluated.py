@@ -1,12 +1,21 @@
 """Read the option `evaluated`: results from before the run."""
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from sta_optimize.adapters._checkpoint._reading import Checkpoint
+from sta_optimize.adapters._checkpoint._reading import Checkpoint, all_results
+from sta_optimize.adapters.sheets._points import aligned, as_outputs, as_points
+from sta_optimize.adapters.sheets._sheet import (
+    count_outputs,
+    list_rows,
+    open_table,
+    read_sheet,
+)
+from sta_optimize.adapters.sheets._table import Table, is_pandas, match_headings, where
 from sta_optimize.core._checks import as_floats, show
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._constraints import (
@@ -21,71 +30,139 @@ from sta_optimize.core.problem._user_functions import (
     are_failures,
 )
 
-from ._tables import aligned, as_points
+from ._naming import Naming, known_sizes
+
+
+class _Results(NamedTuple):
+    """Points and values in any layout, and what a message calls each row.
+
+    `c` is a list with an array for each constraint, one array of them all, or None.
+    """
+
+    x: Array
+    f: Array
+    c: list[Array] | Array | None
+    rows: Sequence[Any]
 
 
 def read_evaluated(
-    given: Any, functions: UserFunctions, space: Space
+    given: Any, functions: UserFunctions, space: Space, naming: Naming
 ) -> tuple[Array, Values] | None:
-    """Return the earlier points that lie in the space, as a method sees them."""
+    """Return the earlier points that lie in the space, as a method sees them.
+
+    Their values keep the user's signs.
+    """
     if given is None:
         return None
-    x: Any
-    fun: Any
     if isinstance(given, Checkpoint):
-        x, fun, c = given.x, given.fun, given.constraints or None
-        if functions.names and set(given.names) == set(functions.names):
-            x = x[:, [given.names.index(name) for name in functions.names]]
+        x, f, c, rows = _of_checkpoint(given, naming)
+    elif (table := open_table("evaluated", given, naming)) is not None:
+        x, f, c, rows = _of_table(table, functions.constraints, space, naming)
     elif isinstance(given, tuple | list) and len(given) in (2, 3):
-        x, fun, c = (*given, None)[:3]
-        fun = aligned("evaluated[1]", fun, x, len(space.free))
-        c = aligned("evaluated[2]", c, x, len(space.free))
+        x, f, c, rows = _of_arrays(given, space, naming)
     else:
         raise TypeError(
-            f"evaluated={show(given)} is not valid; pass (x, fun), (x, fun, "
-            "constraints) or the result of read_checkpoint."
+            f"evaluated={show(given)} is not valid; pass a DataFrame, the path of a "
+            "CSV file, (x, fun), (x, fun, constraints) or the result of "
+            "read_checkpoint."
         )
-    points = as_points("evaluated[0]", x, len(space.free), functions.names)
-    f = as_floats("evaluated[1]", fun)
-    if f.size != len(points) or max(f.shape, default=1) > max(f.size, 1):
-        raise ValueError(
-            f"evaluated has {len(points)} points, but values of shape {f.shape}; give "
-            "one value for each point, with NaN for any that failed."
-        )
-    if not len(points):
+    values = [_read_fun(f, len(x), naming.several)]
+    if not len(x):
         return None
-    values, is_split = [f.ravel()], isinstance(given, Checkpoint)
     try:
-        values += _read_constraints(c, points, functions, is_split)
+        values += _read_constraints(c, x, functions)
     except ValueError:
         # Points that failed need no values for the constraints, in any shape.
-        parts = () if c is None else c if is_split else [as_floats("evaluated[2]", c)]
-        if not are_failures(f, np.concatenate([[], *map(np.ravel, parts)])):
+        told = np.concatenate([[], *map(np.ravel, () if c is None else c)])
+        if not are_failures(naming.flip(values)[0], told):
             raise
-    reduced, allowed = space.locate(points)
-    inside = allowed.all(axis=1)
-    if not inside.any():
-        warnings.warn(
-            f"None of the {len(points)} points in evaluated meets the bounds, "
-            "integrality and choices, so all are ignored. Check the columns.",
-            OptimizeWarning,
-            stacklevel=6,
+    naming.check(values)
+    reduced, allowed = space.locate(x)
+    if not (inside := allowed.all(axis=1)).all():
+        _warn_of_outsiders(allowed, rows, naming)
+    return (reduced[inside], [v[inside] for v in values]) if inside.any() else None
+
+
+def _of_checkpoint(stored: Checkpoint, naming: Naming) -> _Results:
+    x, f, c = all_results(stored)
+    found = match_headings(stored.names, naming.names)
+    order = list(range(naming.size))
+    if naming.names and len(found) == naming.size:
+        order = [found[name][0] for name in naming.names]
+    elif x.shape[1] != naming.size:
+        raise ValueError(
+            f"evaluated has {x.shape[1]} variables, but this call has {naming.size}."
         )
-        return None
-    return reduced[inside], [each[inside] for each in values]
+    x = x[:, order]
+    for i, j in enumerate(order):
+        if i in naming.labels and j in stored.labels:
+            ours = naming.labels[i]  # A label that it lacks is outside the space.
+            places = [ours.index(t) if t in ours else -1 for t in stored.labels[j]]
+            x[:, i] = np.take(places, x[:, i].astype(int))
+        elif i in naming.labels or j in stored.labels:
+            raise ValueError(
+                f"{naming.variables[i]!r} has labels in only one of evaluated and this "
+                "call; pass a table in which it has the values of this call."
+            )
+    return _Results(x, f, c or None, range(len(x)))
+
+
+def _of_table(
+    table: Table, constraints: Sequence[Constraint], space: Space, naming: Naming
+) -> _Results:
+    count, sizes = count_outputs(naming, known_sizes(constraints), table.headings)
+    is_linear = np.repeat([each.matrix is not None for each in constraints], sizes)
+    limits = zip(naming.constraint_columns(sizes), is_linear, strict=True)
+    outputs = [*naming.fun_names(count), *(name for name, easy in limits if not easy)]
+    sheet = read_sheet(table, naming, space, outputs)
+    for row in where(sheet.is_contradictory):
+        raise sheet.contradiction(row, naming)
+    rows = where(sheet.has_result)
+    x, results = sheet.points(naming, ~sheet.has_result)[rows], sheet.outputs[rows]
+    sheet.warn_of_partial_rows("are left out")
+    pairs = zip(sizes, constraints, strict=True)
+    cuts = np.cumsum([count, *(size for size, each in pairs if each.matrix is None)])
+    f, *c = np.split(results, cuts[:-1], axis=1)
+    return _Results(x, f, c or None, [sheet.table.rows[i] for i in rows])
+
+
+def _of_arrays(given: Sequence[Any], space: Space, naming: Naming) -> _Results:
+    x, f, c = given[0], given[1], given[2] if len(given) > 2 else None
+    points = as_points("evaluated[0]", x, naming, space)
+    f = aligned("evaluated[1]", f, x, naming.size)
+    c = aligned("evaluated[2]", c, x, naming.size)
+    f = as_floats("evaluated[1]", as_outputs("evaluated[1]", f, naming.fun_name))
+    if c is not None:
+        names = naming.constraint_names
+        c = as_floats("evaluated[2]", as_outputs("evaluated[2]", c, names, some=True))
+    is_frame = is_pandas(x) and len(x) == len(points)
+    rows = x.index.tolist() if is_frame else range(len(points))
+    return _Results(points, f, c if c is None else np.atleast_1d(c), rows)
+
+
+def _read_fun(f: Array, count: int, several: bool) -> Array:
+    if several and (f.ndim == 2 or count == 1) and len(np.atleast_2d(f)) == count:
+        return np.atleast_2d(f)
+    is_flat = f.size == count and max(f.shape, default=1) <= max(f.size, 1)
+    if is_flat and (not several or np.isnan(f).all()):
+        return f.ravel()
+    raise ValueError(
+        f"evaluated has {count} points, but values of shape {f.shape}; give "
+        f"{'a row of values' if several else 'one value'} for each point, with NaN "
+        "for any that failed."
+    )
 
 
 def _read_constraints(
-    given: Any, points: Array, functions: UserFunctions, is_split: bool
+    given: list[Array] | Array | None, points: Array, functions: UserFunctions
 ) -> Values:
     """Return each constraint's values. Those of linear ones are always computed."""
     everything = list(functions.constraints)
     nonlinear = [each for each in everything if each.matrix is None]
     parts: dict[str, Array] = {}
     # The values may be those of all constraints, or of only the nonlinear ones.
-    for listed in (everything, nonlinear) if nonlinear and given is not None else ():
-        split = list(given) if is_split else _split(given, listed, len(points))
-        if len(split) == len(listed):
+    for listed in (everything, nonlinear) if nonlinear else ():
+        if len(split := _split(given, listed, len(points))) == len(listed):
             parts = {each.name: c for each, c in zip(listed, split, strict=True)}
             break
     if nonlinear and not parts:
@@ -106,11 +183,24 @@ def _read_constraints(
     return values
 
 
-def _split(given: Any, constraints: list[Constraint], count: int) -> Values:
+def _split(
+    c: list[Array] | Array | None, constraints: list[Constraint], count: int
+) -> Values:
     """Cut values that stand side by side, or return nothing if they do not fit."""
-    sizes = [
-        c.lower.size if c.matrix is None else c.matrix.shape[0] for c in constraints
-    ]
-    c = as_floats("evaluated[2]", given)
+    if c is None or isinstance(c, list):
+        return c or []
+    sizes = [size or 1 for size in known_sizes(constraints)]
     c = c.reshape(count, -1) if c.ndim < 2 and not c.size % count else c
     return split_columns(c, sizes) if c.ndim == 2 and len(c) == count else []
+
+
+def _warn_of_outsiders(allowed: Any, rows: Sequence[Any], naming: Naming) -> None:
+    outside = [rows[i] for i in where(~allowed.all(axis=1))]
+    names = [naming.variables[i] for i in where(~allowed.all(axis=0))]
+    fate = "all are ignored" if len(outside) == len(rows) else "they are ignored"
+    warnings.warn(
+        f"In evaluated, the rows {list_rows(outside)} break the bounds, integrality "
+        f"or choices of {list_rows(names)}, so {fate}.",
+        OptimizeWarning,
+        stacklevel=7,
+    )

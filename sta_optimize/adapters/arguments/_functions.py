@@ -24,9 +24,6 @@ def read_functions(
     """Check the user's functions, and bind their arguments."""
     check_callable("fun", fun)
     args = args if isinstance(args, tuple) else (args,)
-    if type(fun).__name__ == "MemoizeJac":
-        # minimize's own wrapper for jac=True fails when a batch changes shape.
-        fun, jac = fun.fun, True
     objective = bind(fun, args)
     gradient: Callable[[Array], object] | None = None
     if callable(jac):
@@ -40,6 +37,11 @@ def read_functions(
     return UserFunctions(
         objective, checked, gradient, vectorized, jac is True, _read_catch(catch), names
     )
+
+
+def unwrap(fun: Any, jac: Any) -> tuple[Any, Any]:
+    """Remove minimize's wrapper for jac=True, which fails if a batch changes shape."""
+    return (fun.fun, True) if type(fun).__name__ == "MemoizeJac" else (fun, jac)
 
 
 def _read_catch(catch: object) -> tuple[type[BaseException], ...]:

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +19,24 @@ from sta_optimize.adapters._checkpoint._reading import Checkpoint
 from sta_optimize.core._checks import NON_NEGATIVE, show, suggest
 from sta_optimize.core.evaluation import Workers
 
+
+class Frame(Protocol):
+    """A pandas DataFrame, for type checkers that may not have pandas."""
+
+    @property
+    def iloc(self) -> Any:
+        """The cells by position."""
+
+
 BoundsLike: TypeAlias = Bounds | Iterable[Any]
 ConstraintsLike: TypeAlias = (
     Mapping[str, Any] | LinearConstraint | NonlinearConstraint | Bounds | Iterable[Any]
 )
 Errors: TypeAlias = type[BaseException] | Sequence[type[BaseException]]
 PathLike: TypeAlias = str | os.PathLike[str]
+TableLike: TypeAlias = (
+    PathLike | Frame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+)
 Seed: TypeAlias = (
     int
     | np.integer[Any]
@@ -49,8 +61,10 @@ class Options:
 
     Parameters
     ----------
-    bounds : sequence of (lower, upper) or Bounds, optional
+    bounds : sequence of (lower, upper), Bounds or dict, optional
         None or inf leaves a side open. No function is called outside the bounds.
+        A dict, ``{name: (lower, upper)}``, names the variables. `fun`, `jac` and the
+        constraints' functions then get a dict, with `int` for whole numbers.
     constraints : dict, LinearConstraint, NonlinearConstraint or a sequence of them
         As in `scipy.optimize.minimize`. Feasible points beat infeasible ones. If one
         has no function, as ``NonlinearConstraint(None, lb, ub)``, then `fun` returns
@@ -60,15 +74,26 @@ class Options:
     callback : callable, optional
         ``callback(intermediate_result)`` or ``callback(x)``, after each iteration.
         Either may raise StopIteration to end the run, and the first may return True.
-    integrality : array_like of bool, optional
+        A second required argument receives the result so far, and not the
+        convergence of ``differential_evolution``.
+    integrality : array_like of bool, or list of str, optional
         Which variables are whole numbers.
     choices : dict, optional
-        ``{index: values}`` for variables that take only those numbers.
+        ``{name or index: values}`` for variables that take only those values. Numbers
+        are ordered. Strings are labels without an order, and need `bounds` as a dict,
+        after whose names any new ones follow. `x` holds a label's position.
     names : sequence of str, optional
-        The variables' names, for messages, summaries and tables.
-    evaluated : tuple or Checkpoint, optional
-        Earlier results, ``(x, fun)`` or ``(x, fun, constraints)`` with a point to a
-        row. The search starts from the best, and they do not count toward `nfev`.
+        The variables' names, if the functions are to get an array all the same.
+    maximize : bool, default False
+        Seek the highest value. All that you give and get keeps your sign.
+    fun_name : str, default "fun"
+        The objective's name, for summaries, tables and plots.
+    constraint_names : sequence of str, optional
+        The same for each constrained value, or for each constraint.
+    evaluated : DataFrame, path, tuple or Checkpoint, optional
+        Earlier results: a table or a CSV file with a column for each name, or ``(x,
+        fun)`` or ``(x, fun, constraints)`` with a point to a row. The search starts
+        from the best, and they do not count toward `nfev`.
     rng : int or numpy.random.Generator, optional
         Fixes the run. `seed` is a synonym.
     maxfev : int, optional
@@ -79,7 +104,7 @@ class Options:
     max_time : float, optional
         Cap on the run's time, in seconds.
     f_target : float, optional
-        Stop at a feasible point with this value or less.
+        Stop at a feasible point with this value or a better one.
     tol : float, optional
         The accuracy at which to stop; 0 spends the whole budget. The default is
         1e-8, or 0 for a method with no stopping rule.
@@ -89,9 +114,10 @@ class Options:
         Finish with a local solver, inside the budget. By default, if constrained.
     eps, finite_diff_rel_step : float or array_like, optional
         Absolute or relative steps for finite differences. By default they follow
-        from the measured noise.
+        from the measured noise. Either one turns off the quadratic models of `auto`.
     vectorized : bool, default False
-        `fun` and the constraints take a 2-D array with one point per column.
+        `fun` and the constraints take a 2-D array with one point per column, or a
+        dict of 1-D arrays.
     workers : int, Executor, Dask Client or map-like callable, default 1
         What evaluates each batch: so many processes, where -1 uses all cores, or
         the user's own workers. In batches, the result is the same as with one.
@@ -114,10 +140,13 @@ class Options:
     constraints: ConstraintsLike | None = ()
     jac: Callable[..., Any] | bool | str | None = None
     callback: Callable[..., Any] | None = None
-    integrality: ArrayLike | None = None
-    choices: Mapping[Any, ArrayLike] | None = None
+    integrality: ArrayLike | Iterable[str] | None = None
+    choices: Mapping[Any, ArrayLike | Iterable[Any]] | None = None
     names: Iterable[str] | None = None
-    evaluated: Checkpoint | Sequence[Any] | None = None
+    maximize: bool = False
+    fun_name: str | None = None
+    constraint_names: Iterable[str] | None = None
+    evaluated: Checkpoint | TableLike | Sequence[Any] | None = None
     rng: Seed | None = None
     maxfev: float | None = None
     maxiter: float | None = None

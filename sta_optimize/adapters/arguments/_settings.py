@@ -21,12 +21,13 @@ from sta_optimize.core._checks import (
 from sta_optimize.core._types import Array
 from sta_optimize.core.evaluation import Workers, is_dask_client
 from sta_optimize.core.problem._space import Space
-from sta_optimize.core.problem._user_functions import UserFunctions
+from sta_optimize.core.problem._user_functions import UserFunctions, Values
 from sta_optimize.core.run._controls import Controls, Differences, Limits
 from sta_optimize.methods import ALGORITHMS
 from sta_optimize.methods._algorithm import Algorithm
 
 from ._evaluated import read_evaluated
+from ._naming import Naming
 from ._options import Options, warn_of_unknown
 
 _DEFAULT_TOL = 1e-8
@@ -45,10 +46,12 @@ class Settings:
 
     `named_seed` is the integer that the user gave for `rng`, if any, and
     `expects_maxfev` tells whether `maxfev` is a plan and not a mere safeguard.
+    `evaluated` is that of `controls`, but in the user's signs.
     """
 
     parameters: dict[str, Any]
     controls: Controls
+    evaluated: tuple[Array, Values] | None
     expects_maxfev: bool
     polish: bool
     asynchronous: bool
@@ -66,11 +69,12 @@ def read_settings(
     functions: UserFunctions,
     space: Space,
     keywords: Mapping[str, Any],
+    naming: Naming,
 ) -> Settings:
     """Check the shared options and the method's own, among a call's `keywords`."""
     given = Options.among(keywords)
     warn_of_unknown(algorithm.name, keywords, [*algorithm.parameters, "asynchronous"])
-    limits = _read_limits(algorithm, space.size, given)
+    limits = _read_limits(algorithm, space.size, given, naming.maximize is True)
     planned = limits.tol == 0 or given.maxfev is not None
     polish = bool(functions.constraints) and not algorithm.refines
     if given.polish is not None:
@@ -78,14 +82,18 @@ def read_settings(
     asynchronous = check_flag("asynchronous", keywords.get("asynchronous", False))
     if asynchronous:
         _check_stream(algorithm, functions, polish)
+    parameters = algorithm.check(space, keywords)
+    evaluated = read_evaluated(given.evaluated, functions, space, naming)
     return Settings(
-        parameters=algorithm.check(space, keywords),
+        parameters=parameters,
+        evaluated=evaluated,
         controls=Controls(
             limits=limits,
             plan=(limits.maxfev, limits.maxiter),
             seed=_read_seed(given.rng),
+            stays_inside=algorithm.stays_inside,
             catol=NON_NEGATIVE.check("catol", given.catol),
-            evaluated=read_evaluated(given.evaluated, functions, space),
+            evaluated=evaluated and (evaluated[0], naming.flip(evaluated[1])),
             differences=Differences(
                 _read_steps("eps", given.eps, space),
                 _read_steps("finite_diff_rel_step", given.finite_diff_rel_step, space),
@@ -126,14 +134,16 @@ def _check_stream(algorithm: Algorithm, functions: UserFunctions, polish: bool) 
         )
 
 
-def _read_limits(algorithm: Algorithm, size: int, given: Options) -> Limits:
+def _read_limits(
+    algorithm: Algorithm, size: int, given: Options, maximize: bool
+) -> Limits:
     """Check the limits of a run, and fill in the method's defaults."""
 
     def read(name: str, allowed: Range, default: float) -> float:
         value = getattr(given, name)
         return default if value is None else float(allowed.check(name, value))
 
-    max_time = read("max_time", _MAX_TIME, math.inf)
+    max_time, sign = read("max_time", _MAX_TIME, math.inf), -1 if maximize else 1
     # A default budget gives way to a budget of the user's.
     maxfev = maxiter = math.inf
     if max_time == math.inf and algorithm.iterations is None:
@@ -144,8 +154,9 @@ def _read_limits(algorithm: Algorithm, size: int, given: Options) -> Limits:
         maxfev=float(np.floor(read("maxfev", _MAXFEV, maxfev))),
         maxiter=float(np.floor(read("maxiter", _MAXITER, maxiter))),
         max_time=max_time,
-        f_target=read("f_target", _TARGET, -math.inf),
+        f_target=sign * read("f_target", _TARGET, -sign * math.inf),
         tol=read("tol", NON_NEGATIVE, _DEFAULT_TOL if algorithm.stops else 0.0),
+        tol_is_default=given.tol is None,
     )
     endless = min(limits.maxfev, limits.maxiter, max_time, -limits.f_target) == math.inf
     if endless and limits.tol == 0 and given.callback is None:

@@ -1,19 +1,15 @@
 """Which points an `AskTell` has handed out, and what becomes of those that are told."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sta_optimize.core._types import Array
 from sta_optimize.core.checkpoint._journal import Journal
-from sta_optimize.core.problem._space import Space
 from sta_optimize.core.problem._user_functions import Values
 
-from ._matching import find_rows, match_pending
 from ._thread import MethodThread
-from ._values import ToldValues
 
 
 class BatchTracker:
@@ -25,10 +21,8 @@ class BatchTracker:
         Whether what is pending was asked for by an earlier object.
     """
 
-    def __init__(
-        self, thread: MethodThread, told: ToldValues, journal: Journal | None
-    ) -> None:
-        self._thread, self._told, self._journal = thread, told, journal
+    def __init__(self, thread: MethodThread, journal: Journal) -> None:
+        self._thread, self._journal = thread, journal
         self._asked: list[int] = []
         self._restore()
 
@@ -48,32 +42,22 @@ class BatchTracker:
             self._asked = self._asked + rows
         return self._thread.points[rows]
 
-    def tell(self, x: Array | None, values: Any, constraints: Any) -> None:
-        """Take the values at `x`, or at all pending points."""
-        points, rows = self._thread.points, self._asked
-        if not rows:
-            raise RuntimeError("tell() has no points to report on; call ask() first.")
-        if x is not None:
-            advice = "pending; to correct a value that was told, pass replace=True"
-            rows = [rows[i] for i in find_rows(x, points[rows], advice)]
-        checked = self._told.read(points[rows], values, constraints)
-        told = set(rows)
+    def record(
+        self, points: Array, values: Values, rows: Sequence[int], ids: Sequence[int]
+    ) -> None:
+        """Take the values at some `rows` of `pending`."""
+        places = np.take(self._asked, rows)
+        order, told = places.argsort(), set(places.tolist())
         self._asked = [row for row in self._asked if row not in told]
-        self._thread.answer(rows, checked)
+        self._journal.next_ids = [ids[i] for i in order]
+        self._thread.answer(places[order].tolist(), [each[order] for each in values])
         if not self._asked:
             self._restore()
-
-    def withdraw(self, x: Array) -> None:
-        """Refuse, since the method cannot go on without a value."""
-        raise TypeError(
-            "withdraw() cannot work with a method that waits for its whole batch; "
-            "tell NaN for a point that will never be run."
-        )
 
     def _restore(self) -> None:
         """Mark the points of the open batch that an earlier object has handed out."""
         self._asked, self.is_restored = [], True
-        if self._thread.wait() and self._journal is not None:
+        if self._thread.wait():
             untold = self._thread.untold
             found = self._journal.find_pending(self._thread.points[untold])
             self._asked = [untold[i] for i in found]
@@ -82,18 +66,17 @@ class BatchTracker:
 class StreamTracker:
     """Tracks the pending points of a method that takes any results at any time."""
 
-    def __init__(
-        self, thread: MethodThread, told: ToldValues, journal: Journal, space: Space
-    ) -> None:
+    def __init__(self, thread: MethodThread, journal: Journal) -> None:
         assert thread.open_stream is not None
-        self._thread, self._told, self._journal = thread, told, journal
+        self._thread, self._journal, self.is_restored = thread, journal, True
         self._source, self._receive = thread.open_stream
-        self._space, self.is_restored = space, True
 
     @property
     def pending(self) -> Array:
         """The points that were handed out, and have no values yet."""
-        return np.reshape(self._source.pending, (-1, len(self._space.free)))
+        return np.reshape(
+            self._source.pending, (-1, len(self._journal.header["call"]["bounds"]))
+        )
 
     def ask(self, count: int | None) -> Array:
         """Return `count` new points, or a batch that begins with those pending."""
@@ -108,29 +91,18 @@ class StreamTracker:
         self._thread.perform(fill)
         return self.pending[first:]
 
-    def tell(self, x: Array | None, values: Any, constraints: Any) -> None:
-        """Take the values at `x`, or at all pending points."""
-        pending = self.pending
-        if x is None and not len(pending):
-            raise RuntimeError(
-                "tell() has no points to report on; call ask() first, or pass x."
-            )
-        points, rows = (
-            (pending, np.arange(len(pending)))
-            if x is None
-            else match_pending(x, pending, self._space, self._told.functions)
-        )
-        if not len(points) and not np.size(values):
-            return
-        checked = self._told.read(points, values, constraints)
+    def record(
+        self, points: Array, values: Values, rows: Sequence[int], ids: Sequence[int]
+    ) -> None:
+        """Take results that replace `rows` of `pending`, or are extra if past them."""
         # In the order of asking, the history is that of a run on workers.
         order = np.argsort(rows, kind="stable")
-        sorted_values = [each[order] for each in checked]
+        sorted_values = [each[order] for each in values]
+        self._journal.next_ids = [ids[i] for i in order]
         self._thread.perform(partial(self._record, points[order], sorted_values, rows))
 
-    def withdraw(self, x: Array) -> None:
+    def withdraw(self, rows: Sequence[int]) -> None:
         """Forget pending points, which gives their share of the budget back."""
-        rows = find_rows(x, self.pending, "pending")
         self._thread.perform(partial(self._remove, rows, list(self._source.pending)))
 
     def _record(self, points: Array, values: Values, rows: Iterable[int]) -> None:

@@ -71,11 +71,10 @@ class MethodThread(Evaluator):
         self.wait()
 
     def answer(self, rows: Sequence[int], values: Values) -> None:
-        """Hand over the values at some rows of the open batch."""
-        order, told = np.argsort(rows), set(rows)
+        """Hand over the values at some rows of the open batch, in their order."""
+        told = set(rows)
         self.untold = [row for row in self.untold if row not in told]
-        ordered = [each[order] for each in values]
-        self.perform(partial(self._deliver, sorted(rows), ordered, None))
+        self.perform(partial(self._deliver, rows, values, None))
 
     def abandon(self) -> None:
         """End the method's thread."""

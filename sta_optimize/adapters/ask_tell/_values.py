@@ -1,11 +1,14 @@
 """Check the values that are given to `AskTell.tell`, and put them in one form."""
 
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sta_optimize.adapters.arguments._constraints import read_constraints
+from sta_optimize.adapters.arguments._naming import Naming, known_sizes
+from sta_optimize.adapters.sheets._points import as_outputs
+from sta_optimize.adapters.sheets._sheet import count_outputs
 from sta_optimize.core._checks import as_floats
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._constraints import ConstraintSet, split_columns
@@ -19,49 +22,99 @@ from sta_optimize.core.problem._user_functions import (
 class ToldValues:
     """Reads what is told, and computes the constraints that have a function."""
 
-    def __init__(self, constraints: Any, size: int, names: tuple[str, ...]) -> None:
-        checked = read_constraints(constraints, size, False)
-        self.functions = UserFunctions(_told, checked, names=names)
-        self._sizes = [each.lower.size for each in checked if each.fun is None]
-        self._layout = ConstraintSet(checked, 0)
+    def __init__(self, functions: UserFunctions, naming: Naming) -> None:
+        self.functions, self.naming = functions, naming
+        self._told = [each for each in functions.constraints if each.fun is None]
+        self._layout = ConstraintSet(functions.constraints, 0)
+        self._objectives = naming.objectives
 
-    def expect(self, sizes: list[int]) -> None:
-        """Hold what is told to the number of values that each constraint has had."""
+    def expect(self, sizes: list[int], objectives: int) -> None:
+        """Hold what is told to the numbers of values that there have been."""
         if sizes:
             self._layout.admit([np.empty((0, size)) for size in sizes])
+        self._objectives = objectives or self._objectives
 
-    def read(self, points: Array, values: ArrayLike, constraints: Any) -> Values:
-        """Return all values at `points`, or raise before anything has changed."""
+    def count_outputs(self, x: Array, headings: Sequence[str]) -> tuple[int, list[int]]:
+        """Return the number of objectives, and of each constraint's values.
+
+        Until that is known, it is judged from a point `x` and a sheet's `headings`.
+        """
+        constraints = self.functions.constraints
+        sizes: list[int | None] = [*self._layout.sizes] or [
+            self.functions.constraint_rows(each, x).shape[1]
+            if each.fun and len(x)
+            else size
+            for each, size in zip(constraints, known_sizes(constraints), strict=True)
+        ]
+        if len(self._told) > 1:  # Only a lone one may have more values than limits.
+            sizes = [size or 1 for size in sizes]
+        count, found = count_outputs(self.naming, sizes, headings)
+        return self._objectives or count, found
+
+    def parse(self, count: int, values: ArrayLike, constraints: Any) -> Values:
+        """Return the objective's values and those of the constraints that are told."""
+        naming = self.naming
         try:
-            f = as_floats("values", values)
+            f = as_floats("values", as_outputs("values", values, naming.fun_name))
         except ValueError as error:
             raise ValueError(f"{error} Tell NaN for a point that failed.") from None
-        if f.size != len(points) or max(f.shape, default=1) != f.size:
-            raise ValueError(
-                f"values has shape {f.shape}, but {len(points)} points await values; "
-                "tell one for each, with NaN for any that failed."
-            )
-        f = f.ravel()
-        if self._sizes:
-            constraints = _with_failures_filled(f, constraints)
+        f = self._shaped(f, count)
+        constraints = as_outputs(
+            "constraints", constraints, naming.constraint_names, some=True
+        )
+        if self._told:
+            constraints = _with_failures_filled(self._costs(f), constraints)
             given = np.nan if constraints is None else constraints
-            if are_failures(f, as_floats("constraints", given)):
-                # With no values for the constraints, they cannot fix the layout.
-                return [np.full(len(f), np.nan)]
-        told = iter(self._split(constraints, len(points)))
+            if are_failures(self._costs(f), as_floats("constraints", given)):
+                return [f]
+        return [f, *self._split(constraints, count)]
+
+    def complete(self, points: Array, told: Values) -> Values:
+        """Return all values at `points`, or raise before anything has changed."""
+        f, *parts = told
+        says_nothing = are_failures(
+            self._costs(f), np.hstack([f[:0].ravel(), *map(np.ravel, parts)])
+        )
+        if says_nothing and (
+            self._told or (f.ndim > 1 and not self.functions.constraints)
+        ):
+            # With no values, they cannot fix how many there are.
+            return [np.full(len(f), np.nan)]
         rows = [
-            next(told)
+            parts.pop(0)
             if each.fun is None
             else self.functions.constraint_rows(each, points)
             for each in self.functions.constraints
         ]
-        if rows:
-            self._layout.admit(rows)
+        self.naming.check([f, *rows])
+        self.expect([each.shape[1] for each in rows], f.shape[1] if f.ndim > 1 else 0)
         return [f, *rows]
+
+    def _shaped(self, f: Array, count: int) -> Array:
+        """Return one value for each point, or a row of them for several objectives."""
+        is_flat = (
+            f.size == count and max(f.shape, default=1) == max(f.size, 1)
+        ) or not count + f.size
+        if is_flat and (not self.naming.several or np.isnan(f).all()):
+            return f.ravel()
+        rows, width = np.atleast_2d(f), self._objectives
+        is_table = rows.ndim == 2 and len(rows) == count and rows.shape[1] > 1
+        if self.naming.several and is_table and width in (None, rows.shape[1]):
+            return rows
+        each = f"{width or 'two or more'} objectives" if self.naming.several else "one"
+        raise ValueError(
+            f"values has shape {f.shape}, but {count} points await values; "
+            f"tell {each} for each, with NaN for any that failed."
+        )
+
+    def _costs(self, f: Array) -> Array:
+        """Return a number for each point that is NaN or inf if it failed."""
+        costs = self.naming.flip([f])[0]
+        return costs.max(axis=1) if costs.ndim > 1 else costs
 
     def _split(self, constraints: Any, count: int) -> list[Array]:
         """Return the rows of each constraint that has no function."""
-        sizes, layout = self._sizes, self._layout
+        sizes, layout = [each.lower.size for each in self._told], self._layout
         if not sizes:
             if constraints is not None:
                 raise ValueError(
@@ -99,6 +152,6 @@ def _with_failures_filled(f: Array, rows: Any) -> Any:
     return [blank if gone else row for gone, row in zip(failed, rows, strict=True)]
 
 
-def _told(x: Array) -> NoReturn:
+def never_called(x: Array) -> NoReturn:
     """Take the place of the objective, whose values are told."""
     raise AssertionError("a told function is never called")

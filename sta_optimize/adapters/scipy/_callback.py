@@ -9,10 +9,12 @@ import numpy as np
 from sta_optimize.core._checks import check_callable
 from sta_optimize.core.run._search import Search
 
-from ._result import snapshot
+from ._result import Result
 
 
-def wrap_callback(callback: Callable[..., Any]) -> Callable[[Search], None]:
+def wrap_callback(
+    callback: Callable[..., Any], snapshot: Callable[[Search], Result]
+) -> Callable[[Search], None]:
     """Return a function that calls `callback` in the style that it asks for."""
     check_callable("callback", callback)
     try:

@@ -10,11 +10,13 @@ _HEADING = "Parameters\n----------\n"
 
 _POSITIONAL = """\
 fun : callable
-    The objective, ``fun(x, *args) -> float``. NaN marks a point with no value.
-x0 : array_like, optional
+    The objective, ``fun(x, *args) -> float``. NaN, inf or a masked value marks a
+    point with no value.
+x0 : array_like or dict, optional
     The start, which is moved inside the bounds. Random if left out.
 args : tuple, optional
-    Further arguments of `fun` and `jac`.
+    Further arguments of `fun` and `jac`. As in `minimize`, anything but a tuple is
+    passed on as one argument.
 """
 _PARAMETERS = (
     _POSITIONAL + inspect.cleandoc(Options.__doc__ or "").partition(_HEADING)[2]
@@ -29,8 +31,9 @@ OptimizeResult
     `history` (a row of count and value for each improvement). Constraints add
     the violations `maxcv` and `constr`, the distances to the limits `slack`, and
     their prices `multipliers`. `jac` adds `njev`, and `auto` and `surrogate` add
-    `noise`. An exception from the user's code carries such a result as
-    ``partial_result``, and its ``point``.
+    `noise`. Names add `params`, the best point as a dict. The method ``summary()``
+    gives all this as text. An exception from the user's code carries such a result
+    as ``partial_result``, and its ``point``.
 """
 
 _EXAMPLES = """\

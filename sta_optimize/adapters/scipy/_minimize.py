@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sta_optimize.adapters._run import Run
-from sta_optimize.adapters.arguments._choices import read_names
-from sta_optimize.adapters.arguments._functions import read_functions
+from sta_optimize.adapters.arguments._call import read_call
 from sta_optimize.adapters.arguments._options import Options
-from sta_optimize.adapters.arguments._variables import read_space
-from sta_optimize.core._checks import as_floats, check_callable, check_flag
+from sta_optimize.core._checks import as_floats, check_callable
 from sta_optimize.core.problem._wrappers import OfScalar
 from sta_optimize.methods import ALGORITHMS
 from sta_optimize.methods._algorithm import Algorithm
@@ -28,22 +26,15 @@ def _minimize(
     args: object,
     keywords: dict[str, Any],
 ) -> Result:
-    given = Options.among(keywords)
-    vectorized = check_flag("vectorized", given.vectorized)
     is_scalar = "bracket" in keywords  # Only minimize_scalar sends this.
     if is_scalar:
         fun = OfScalar(check_callable("fun", fun))
         if (bracket := keywords.pop("bracket")) is not None:
             x0 = np.median(as_floats("bracket", bracket))
-        elif given.bounds is None:
+        elif keywords.get("bounds") is None:
             x0 = 0.0
-    names = read_names(given.names)
-    space = read_space(x0, given.bounds, given.integrality, given.choices, names)
-    size = len(space.free)
-    functions = read_functions(
-        fun, args, given.jac, given.constraints, size, vectorized, given.catch, names
-    )
-    result = Run(algorithm, functions, space, keywords).execute()
+    functions, space, naming = read_call(fun, x0, args, keywords)
+    result = Run(algorithm, functions, space, keywords, naming=naming).execute()
     if is_scalar:
         result.fun = np.float64(result.fun)  # minimize_scalar reads its shape.
     return result

@@ -19,26 +19,33 @@ class Contents:
         The results from before the run, each with its ``"id"``.
     pending : dict of int to list of float
         The points that were handed out and have no values yet, by their ids.
-    ids : list of int or None
-        The id of each evaluation, if `with_ids` asked for them.
-    sizes : list of int
-        The number of each constraint's values, if any record shows it.
-    has_records : bool
-        Whether any point was evaluated or handed out.
+    corrections : dict of int to dict
+        The records that take the place of evaluations, by the numbers of those.
+    ids, unasked : list of int
+        With `with_ids`, the id of each evaluation, and of those that were not pending.
+    last_id : int
+        The highest id so far.
+    sizes, outputs
+        The number of each constraint's values, and of the objective's if they are a
+        list. Both are empty until a record shows them.
+    has_evaluated, has_asked : bool
+        Whether any point was evaluated, and whether any is on record as handed out.
     """
 
     def __init__(
         self, path: Path, entries: Iterable[Entry], with_ids: bool = False
     ) -> None:
-        self._path, self._lines, self._last_id = path, 0, 0
-        self._corrections: dict[int, Entry] = {}
+        self._path, self._lines, self.last_id = path, 0, 0
+        self.corrections: dict[int, Entry] = {}
         self.header: Entry = {}
         self.settings = DEFAULT_SETTINGS
         self.evaluated: list[Entry] = []
         self.pending: dict[int, list[float]] = {}
-        self.ids: list[int] | None = [] if with_ids else None
+        self.ids: list[int] = []
+        self.unasked: list[int] = []
         self.sizes: list[int] = []
-        self.has_records = False
+        self.outputs, self._with_ids = 0, with_ids
+        self.has_evaluated = self.has_asked = False
         for entry in entries:
             self._lines += 1
             self.add(entry)
@@ -48,15 +55,13 @@ class Contents:
         if not self.header:
             self.header = entry
             return
-        self.has_records |= "x" in entry or "pending" in entry
-        if "c" in entry and not self.sizes:
-            self.sizes = [len(each) for each in entry["c"]]
+        self.has_evaluated |= "x" in entry
+        self.has_asked |= "pending" in entry
+        self._note_layout(entry)
         if "replaces" in entry:
-            self._corrections[entry["replaces"]] = entry
+            self.corrections[entry["replaces"]] = entry
         elif "f" in entry:
-            id_ = self._claim_id(entry["x"])
-            if self.ids is not None:
-                self.ids.append(id_)
+            self._add_evaluation(entry)
         elif "x" not in entry:
             self._add_note(entry)
 
@@ -64,7 +69,7 @@ class Contents:
         """Yield the evaluations and gradients that were read, as corrected."""
         if self._lines < 2:  # The file may since have been moved.
             return
-        rows, corrections = count(), self._corrections
+        rows, corrections = count(), self.corrections
         for entry in islice(Reader(self._path), 1, self._lines):
             if "x" in entry and "replaces" not in entry:
                 yield corrections.get(next(rows), entry) if "f" in entry else entry
@@ -74,7 +79,7 @@ class Contents:
         known: dict[tuple[float, ...], list[int]] = {}
         for id_, x in reversed(self.pending.items()):
             known.setdefault(tuple(x), []).append(id_)
-        new = count(self._last_id + 1)
+        new = count(self.last_id + 1)
         return [(known.get(tuple(x)) or [next(new)]).pop() for x in points]
 
     def _add_note(self, entry: Entry) -> None:
@@ -82,19 +87,29 @@ class Contents:
         if "evaluated" in entry and not self.evaluated:
             self.evaluated = [
                 {**each, "id": id_}
-                for id_, each in enumerate(entry["evaluated"], self._last_id + 1)
+                for id_, each in enumerate(entry["evaluated"], self.last_id + 1)
             ]
-            self._last_id += len(self.evaluated)
+            self.last_id += len(self.evaluated)
+            for each in self.evaluated:
+                self._note_layout(each)
         if "pending" in entry:
             ids = entry.get("ids") or self.ids_for(entry["pending"])
             self.pending = dict(zip(ids, entry["pending"], strict=True))
-            self._last_id = max([self._last_id, *ids])
+            self.last_id = max([self.last_id, *ids])
 
-    def _claim_id(self, x: list[float]) -> int:
-        """Return the id of the first pending point at `x`, or else a new one."""
-        for id_, point in self.pending.items():
-            if point == x:
-                del self.pending[id_]
-                return id_
-        self._last_id += 1
-        return self._last_id
+    def _note_layout(self, entry: Entry) -> None:
+        # A record that has since been corrected binds the file like any other.
+        if "c" in entry and not self.sizes:
+            self.sizes = [len(each) for each in entry["c"]]
+        if isinstance(entry.get("f"), list):
+            self.outputs = len(entry["f"])
+
+    def _add_evaluation(self, entry: Entry) -> None:
+        """Without an id, it is that of the first pending point there, or a new one."""
+        there = (id_ for id_, x in self.pending.items() if x == entry["x"])
+        id_ = entry.get("id") or next(there, self.last_id + 1)
+        self.last_id = max(self.last_id, id_)
+        was_pending = self.pending.pop(id_, None) is not None
+        if self._with_ids:
+            self.ids.append(id_)
+            self.unasked += [] if was_pending else [id_]

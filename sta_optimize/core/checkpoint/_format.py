@@ -75,6 +75,7 @@ class RecordCheck:
             and are_numbers([settings.get("catol")])
             and is_list(settings.get("names"), _is_text)
             and len(settings["names"]) in (0, self._size)
+            and is_list(settings.get("whole", []), self._is_index)
             and is_list(settings.get("fun_names", []), _is_text)
             and is_list(settings.get("constraint_names", []), _is_text)
             and not entry.keys() & {"f", "c", "jac", "replaces"}
@@ -92,6 +93,8 @@ class RecordCheck:
         f = entry["f"]
         if type(entry.get("replaces", 0)) is not int or not are_numbers(_as_list(f)):
             return False
+        if "id" in entry and not _are_ids([entry["id"]], 1):
+            return False
         has_failed = not isinstance(f, list) and math.isnan(f)
         if not has_failed:
             # Every other record has as many outputs as the first; 0 is a plain number.
@@ -103,6 +106,9 @@ class RecordCheck:
             is_complete = has_failed or not self._limits
             return is_complete and isinstance(entry.get("error", ""), str)
         return "error" not in entry and self._fits(entry["c"])
+
+    def _is_index(self, i: Any) -> bool:
+        return type(i) is int and 0 <= i < self._size
 
     def _is_point(self, x: Any) -> bool:
         return are_numbers(x, self._size) and all(

@@ -5,14 +5,13 @@ and gets their recorded values until the records run out.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from sta_optimize.core._checks import show
 from sta_optimize.core._types import Array
 from sta_optimize.core.evaluation._evaluator import (
     Deliver,
@@ -39,28 +38,38 @@ class Journal(Evaluator):
     path : Path
         The file, which is made if it does not exist.
     header : dict
-        What a new file records of the run. An existing one must agree with its
-        ``"call"``, except where that has None for the seed.
+        What a new file records of the run.
+    difference : callable
+        Says how the run of an existing file differs from this one, if it does.
 
     Attributes
     ----------
     contents : Contents
         What the file holds, kept up to date.
-    version : int
-        The version of the file when it was opened.
+    next_ids : list of int
+        The ids for the records that are written next, if the caller knows them.
+    has_strayed : bool
+        Whether the method has left the recorded path.
     pending : list of list of float
         The points that an earlier call handed out, and that have no values yet.
     """
 
-    def __init__(self, inner: Evaluator, path: Path, header: Entry) -> None:
+    def __init__(
+        self,
+        inner: Evaluator,
+        path: Path,
+        header: Entry,
+        difference: Callable[[Contents], str | None],
+    ) -> None:
         super().__init__(inner.functions)
         self.inner, self.path, self._writer = inner, path, Writer(path)
         try:
-            self.contents = self._adopt(header)
+            self.contents = self._adopt(header, difference)
         except BaseException:
             self._writer.close()
             raise
-        self.version = self._writer.version
+        self.has_strayed = False
+        self.next_ids: list[int] = []
         self.pending = list(self.contents.pending.values())
         self._records = self.records()
         self._next: Entry | None = next(self._records, None)
@@ -84,15 +93,11 @@ class Journal(Evaluator):
 
     def append(self, entries: list[Entry]) -> None:
         """Add lines to the file."""
-        versions = (oldest_reader(entry, self.header) for entry in entries)
-        self._writer.append(entries, max(versions, default=1))
+        if entries:
+            version = max(oldest_reader(entry, self.header) for entry in entries)
+            self._writer.append(entries, version)
         for entry in entries:
             self.contents.add(entry)
-
-    def note_settings(self, settings: Entry) -> None:
-        """Record what may change between calls, if it has."""
-        if settings != self.contents.settings:
-            self.append([{"settings": settings}])
 
     def note_pending(self, points: Array) -> None:
         """Record which points have been handed out, and have no values yet."""
@@ -138,6 +143,7 @@ class Journal(Evaluator):
             if _take(missing, x.tobytes()):
                 self._reserved.append(entry)
             else:
+                self.has_strayed = True
                 yield x[None], values_of(entry), entry.get("error")
         # The records have run out, and someone is at work on other points than these.
         if missing and len(self.find_pending(points)) < len(self.pending):
@@ -181,6 +187,9 @@ class Journal(Evaluator):
 
     def _write(self, points: Array, values: Values, reason: str | None) -> None:
         entries = entries_of(points, values, reason)
+        ids, self.next_ids = self.next_ids, []
+        for entry, id_ in zip(entries, ids, strict=False):
+            entry["id"] = id_
         self.append(entries)
         for entry in entries if self.pending else ():
             if entry["x"] in self.pending:
@@ -217,20 +226,16 @@ class Journal(Evaluator):
         assert entry is not None
         return entry
 
-    def _adopt(self, header: Entry) -> Contents:
+    def _adopt(
+        self, header: Entry, difference: Callable[[Contents], str | None]
+    ) -> Contents:
         """Read a file of this call, or begin anew one that has nothing to lose."""
         contents = Contents(self.path, self._writer.read())
         if contents.header:
-            stored = contents.header["call"]
-            differences = [
-                f"{name} was {show(stored.get(name))} and is now {show(value)}"
-                for name, value in header["call"].items()
-                if value != stored.get(name) and (name, value) != ("rng", None)
-            ]
-            if not differences:
+            if (reason := difference(contents)) is None:
                 return contents
-            if contents.has_records:
-                raise refusal(self.path, differences[0])
+            if contents.has_evaluated or contents.has_asked:
+                raise refusal(self.path, reason)
         self._writer.start(header)
         return Contents(self.path, [header])
 

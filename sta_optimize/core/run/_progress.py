@@ -3,6 +3,7 @@
 import math
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from ._search import Search
@@ -24,14 +25,18 @@ def progress_bar(total: float | None, unit: str, shown: bool) -> Any:
     return tqdm(total=total, unit=f" {unit}", disable=not shown, miniters=1, **options)
 
 
-def show_progress(bar: Any, search: Search) -> None:
+def show_progress(bar: Any, headline: Callable[[Search], str], search: Search) -> None:
     """Bring a run's bar up to date."""
-    record = search.record
-    text = f"best {record.fun:.8g}"
+    bar.set_postfix_str(headline(search), refresh=False)
+    bar.update(search.nfev - bar.n)
+
+
+def best_so_far(search: Search, name: str = "", sign: float = 1) -> str:
+    """Return the usual text beside the bar, with the objective's name and sign."""
+    text = f"{f'best {name}'.rstrip()} {sign * search.record.fun:.8g}"
     if search.constraints:
-        text += f", violation {record.best.violation:.2g}"
-    bar.set_postfix_str(text, refresh=False)
-    bar.update(record.nfev - bar.n)
+        text += f", violation {search.best.violation:.2g}"
+    return text
 
 
 def _is_terminal() -> bool:

@@ -1,0 +1,1 @@
+"""Tables as people keep them: DataFrames, and CSV files from a spreadsheet."""
