@@ -112,7 +112,7 @@ def test_with_ask_and_tell():
         ({"evaluated": X}, "evaluated=.* is not valid"),
         ({"evaluated": (X.T, F)}, r"evaluated\[0\] has shape \(3, 20\)"),
         (
-            {"evaluated": (pd.DataFrame(X, columns=[*"cBa"]), F), "names": [*"abc"]},
+            {"evaluated": (pd.DataFrame(X, columns=[*"cda"]), F), "names": [*"abc"]},
             "rename",
         ),
         ({"evaluated": (X, F[:5])}, "20 points, but values of shape"),

@@ -25,13 +25,14 @@ def test_the_summary(capsys):
     )
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert "nfail: 0" in lines
-    assert lines[-6:-3] == [
+    assert lines[-8:-4] == [
         "Variables:",
         "$width$ = 1 at its lower bound",
         r"two\nlines = -1",
+        "depth = 2 fixed",
     ]
-    assert lines[-3] == "depth = 2 fixed"
-    assert lines[-1] == "constraints[1][1] >= -1: price 0.6"
+    assert lines[-3] == "constraints[0] = 7 >= 0 slack 7 price 0"
+    assert lines[-1] == "constraints[1][1] = -1 >= -1, <= 7 slack 0 price 0.6"
 
 
 @pytest.mark.filterwarnings("ignore:.*evaluations failed")
