@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch
 
+_MOST_OBJECTIVES = 20
 # After each so many new points, a larger front loses its most crowded ones.
 _CAPACITY, _THINNING_PERIOD = 20_000, 4_000
 # The hypervolume is bounded here, where the front spans 0 to 1 in each objective.
@@ -44,6 +45,21 @@ class Front:
             self._points = points.take(moocore.is_nondominated(objectives(points)))
             self._unsorted = ()
         return self._points
+
+    def admit(self, count: int) -> None:
+        """Check the number of objectives that a point has."""
+        if count < 2:
+            raise ValueError(
+                f"pareto needs two or more objectives, but got {count}. Return them "
+                "as (f1, f2), or as ((f1, f2), values) if a constraint has no "
+                "function. For a single objective, use auto or surrogate."
+            )
+        if count > _MOST_OBJECTIVES:
+            raise ValueError(
+                f"pareto takes at most {_MOST_OBJECTIVES} objectives, and is made for "
+                f"up to 5, but got {count}. Combine some or make them constraints. For "
+                "residuals, use least_squares."
+            )
 
     def add(self, batch: Batch) -> None:
         """Take in newly evaluated points."""
