@@ -1,77 +1,101 @@
-"""The user's own ``concurrent.futures`` executor as a pool."""
+"""The user's own workers: an executor, a function like `map`, or a joblib backend."""
 
 import math
 import os
 import warnings
-from collections.abc import Collection, Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
+from itertools import takewhile, zip_longest
+from queue import Empty, SimpleQueue
 from typing import Any
 
+from sta_optimize.core._types import Array
 from sta_optimize.core.problem._user_functions import UserFunctions
 
+from ._evaluator import Evaluator
 from ._pool import Pool
-from ._tasks import Outcome, Payload, Task
+from ._tasks import Outcome, Parcel, Payload, Task
+
+# Python's own pools send a function by its name, and their users count on that.
+_BY_NAME = "pickle", "cloudpickle"
 
 
 class ExecutorPool(Pool):
-    """Submits to an executor, and never shuts it down.
-
-    One dead worker breaks a ``ProcessPoolExecutor`` for good. The run then goes on
-    with as many processes of our own, which start with the same initializer.
-    """
+    """Submits to a ``concurrent.futures.Executor``, and never shuts it down."""
 
     def __init__(self, functions: UserFunctions, executor: Executor) -> None:
-        self._functions, self._executor = functions, executor
-        self._uses_processes = isinstance(executor, ProcessPoolExecutor)
-        self._payload = Payload(functions, by_name=self._uses_processes)
-        if self._uses_processes:
-            self._payload.pickled()
+        super().__init__(functions)
+        self._executor: Any = executor
+        self._payload: Payload | Parcel = Payload(functions)
         # No public attribute gives an executor's size.
         self.size = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-        self.capacity = math.inf
-        self._own: set[Future[Any]] = set()
-        self._fallback: Pool | None = None
+        self._tasks: dict[Future[Outcome], Task] = {}
+        # futures.wait would never hear of a future that a shutdown has cancelled.
+        self._done: SimpleQueue[Future[Outcome]] = SimpleQueue()
 
-    def submit(self, task: Task) -> "Future[Any]":
-        """Queue `task`."""
-        if self._fallback is not None:
-            return self._fallback.submit(task)
-        try:
-            future = self._executor.submit(self._payload.run, task)
-        except BrokenExecutor as error:
-            future = Future()
-            future.set_exception(error)
-        self._own.add(future)
-        return future
+    def submit(self, task: Task) -> None:
+        future = self._submit(task)
+        self._tasks[future] = task
+        future.add_done_callback(self._done.put)
 
-    def wait(self, running: Collection["Future[Any]"]) -> Iterable["Future[Any]"]:
-        """Wait for a task to end, and return all that have."""
-        if self._fallback is not None and not self._own:
-            return self._fallback.wait(running)
-        return super().wait(self._own)
+    def finished(self, patience: float) -> Iterator[tuple[Task, Outcome]]:
+        with suppress(Empty):
+            while True:
+                future, patience = self._done.get(timeout=patience), 0
+                if task := self._tasks.pop(future, None):
+                    yield task, self._outcome(future)
 
-    def outcome(self, future: "Future[Any]") -> Outcome:
-        """Return a task's outcome, and replace an executor that has broken."""
-        if self._fallback is not None and future not in self._own:
-            return self._fallback.outcome(future)
-        self._own.remove(future)
-        if self._uses_processes and isinstance(future.exception(), BrokenExecutor):
-            self._replace()
-            return Outcome(death="broke its pool")
-        outcome: Outcome = future.result()
-        return outcome
-
-    def withdraw(self, future: "Future[Any]") -> bool:
-        """Cancel a task if it has not started, and tell whether that worked."""
-        if withdrawn := future in self._own and future.cancel():
-            self._own.remove(future)
-        return withdrawn
+    def withdraw(self) -> list[Task]:
+        return [self._tasks.pop(each) for each in [*self._tasks] if self._cancel(each)]
 
     def close(self) -> None:
-        """Cancel what has not started, and end any processes of our own."""
-        for future in self._own:
-            future.cancel()
+        self.withdraw()
+
+    def _submit(self, task: Task) -> Any:
+        return self._executor.submit(self._payload.run, task)
+
+    def _cancel(self, future: Future[Outcome]) -> bool:
+        return future.cancel()
+
+    def _outcome(self, future: Future[Outcome]) -> Outcome:
+        if future.cancelled():
+            message = "An evaluation was cancelled: workers may have been shut down."
+            return Outcome(fault=RuntimeError(message))
+        error = future.exception()
+        return future.result() if error is None else Outcome(fault=error)
+
+
+class ProcessExecutorPool(ExecutorPool):
+    """Submits to a ``ProcessPoolExecutor``, which one dead worker breaks for good.
+
+    The run then goes on with processes of our own, with the same initializer.
+    """
+
+    def __init__(self, functions: UserFunctions, executor: ProcessPoolExecutor) -> None:
+        super().__init__(functions, executor)
+        self._payload = Payload(functions, _BY_NAME, is_local=True).parcel
+        self._fallback: Pool | None = None
+
+    def submit(self, task: Task) -> None:
+        try:
+            super().submit(task)
+        except Exception:
+            if not self._executor._broken:
+                raise
+            self._replacement().submit(task)
+
+    def finished(self, patience: float) -> Iterator[tuple[Task, Outcome]]:
+        if self._executor._broken and self._tasks:  # Not every future is told.
+            for future in [*self._tasks]:
+                yield self._tasks.pop(future), self._outcome(future)
+        else:
+            pool: Any = self._fallback or super()
+            yield from pool.finished(patience)
+
+    def close(self) -> None:
+        super().close()
         if self._fallback is not None:
             from scipy.optimize import OptimizeWarning  # Workers never need SciPy.
 
@@ -84,11 +108,79 @@ class ExecutorPool(Pool):
                 stacklevel=2,
             )
 
-    def _replace(self) -> None:
-        from ._processes import Processes
+    def _outcome(self, future: Future[Outcome]) -> Outcome:
+        if self._executor._broken and (not future.done() or future.exception()):
+            self._replacement()
+            return Outcome(death="broke its pool")
+        return super()._outcome(future)
+
+    def _replacement(self) -> Pool:
+        from ._processes import ProcessPool
 
         if self._fallback is None:
-            setup = getattr(self._executor, "_initializer", None)
-            setup = setup and partial(setup, *getattr(self._executor, "_initargs", ()))
-            self._fallback = Processes(self._functions, self.size, setup=setup)
+            setup = self._executor._initializer, self._executor._initargs
+            self._fallback = ProcessPool(self.functions, int(self.size), setup=setup)
             self.capacity, self.isolated = self.size, True
+        return self._fallback
+
+
+class MapPool(Pool):
+    """Hands whole batches to a function like `map`, which keeps their order."""
+
+    size = math.inf
+    derivatives = Evaluator.derivatives  # A map is promised nothing but points.
+
+    def __init__(self, functions: UserFunctions, workers: Callable[..., Any]) -> None:
+        super().__init__(functions)
+        self._workers, self._payload = workers, Payload(functions, _BY_NAME)
+
+    def finished(self, patience: float) -> Iterator[tuple[Task, Outcome]]:
+        if patience:  # Nothing runs but while we wait.
+            yield from self._map([*self._running.values()])
+
+    def withdraw(self) -> list[Task]:
+        return [*self._running.values()]
+
+    def _map(self, tasks: list[Task]) -> Iterable[tuple[Task, Outcome]]:
+        points = [task.points[0].copy() for task in tasks]
+        results = self._workers(partial(_at_point, self._payload), points)
+        for task, outcome in zip_longest(tasks, results):
+            if task is None or not isinstance(outcome, Outcome):
+                raise ValueError(
+                    f"workers={self._workers!r} did not return one result for each of "
+                    f"{len(points)} points; like map(function, points), it must return "
+                    "them all, in order."
+                )
+            yield task, outcome
+            # The built-in map is the one kind that has no further work under way.
+            if isinstance(results, map) and not self._wants_more:
+                break
+
+
+class JoblibPool(MapPool):
+    """joblib's threads, or any backend but its default and Dask."""
+
+    def __init__(self, functions: UserFunctions, workers: int, backend: Any) -> None:
+        import joblib
+
+        form = "generator_unordered" if backend.supports_return_generator else "list"
+        self._parallel = joblib.Parallel(workers, return_as=form, batch_size=1)
+        super().__init__(functions, self._parallel.__enter__())
+        is_local = isinstance(backend, joblib.parallel.MultiprocessingBackend)
+        self._payload = Payload(functions, is_local=is_local)
+        self.size = joblib.effective_n_jobs(workers)
+
+    def close(self) -> None:
+        self._parallel.__exit__(None, None, None)
+
+    def _map(self, tasks: list[Task]) -> Iterable[tuple[Task, Outcome]]:
+        wanted = takewhile(lambda _: self._wants_more, tasks)
+        yield from self._parallel((_pair, (self._payload, each), {}) for each in wanted)
+
+
+def _at_point(payload: Payload, x: Array) -> Outcome:
+    return payload.run(Task(x[None]))
+
+
+def _pair(payload: Payload, task: Task) -> tuple[Task, Outcome]:
+    return task, payload.run(task)

@@ -1,53 +1,57 @@
-"""Worker processes that can crash, or be killed, one at a time.
+"""Worker processes that outlast a run, and can crash or be killed one at a time.
 
-Each is a loky executor of its own, so its death costs no other task. It leads a
-process group, which holds the programs that its evaluations start.
+loky starts and kills them, so a script needs no guard for ``__main__``. Tasks go
+through a pipe, and not through loky's executor, which breaks as a whole when one
+worker dies, takes a worker that loads a model for a leak, and is slower.
 """
 
+import faulthandler
+import gc
+import importlib
 import math
+import multiprocessing
 import os
-import re
 import signal
+import site
+import subprocess
 import sys
-import tempfile
+import sysconfig
 import threading
 import time
-from collections.abc import Callable, Collection
-from concurrent import futures
-from concurrent.futures import Future
+from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from multiprocessing.connection import wait
+from multiprocessing.util import Finalize
 from typing import Any
 
 import joblib
-from joblib.externals import loky
-from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib.externals.loky.backend import utils
+from joblib.externals.loky.backend.process import LokyProcess
 
 from sta_optimize.core.problem._user_functions import UserFunctions
 
 from ._pool import Pool
-from ._tasks import Outcome, Payload, Task, unpack
+from ._tasks import Outcome, Parcel, Payload, Task
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-)
-# Seconds after which an idle worker ends until it is needed, and between two checks.
-_IDLE_SECONDS, _POLL_SECONDS = 300, 0.1
-# Functions that pickle to more bytes than this are not copied anew for each task.
-_LARGE = 2**20
+# Seconds for which a worker waits for another run, as in joblib, and has to tidy up.
+_IDLE_SECONDS, _GRACE_SECONDS = 300, 10
+# Ends a worker's process group when the caller has died. It is a process, since a
+# thread of the worker would not run while compiled code holds the GIL.
+_WATCHDOG = """import os, time
+while os.getppid() == {caller}: time.sleep(0.2)
+try: os.killpg({worker}, 9)
+except OSError: pass"""
+# The folders of installed modules, whose own times of change stand for their files'.
+_LIBRARIES = sysconfig.get_path("stdlib"), *site.getsitepackages()
+# The workers between runs, each with the timer that will dismiss it.
+_idle: dict["_Worker", threading.Timer] = {}
 
 
-class Processes(Pool):
-    """Up to `size` processes, each ended if a task takes over `timeout` seconds.
+class ProcessPool(Pool):
+    """Up to `size` processes, each killed if a task takes over `timeout` seconds.
 
-    `setup` runs first in each process. No process serves a later run, since the
-    modules that it has imported may have been edited by then.
+    `setup` is an initializer with its arguments. A process with one serves one run.
     """
 
     isolated = True
@@ -57,155 +61,221 @@ class Processes(Pool):
         functions: UserFunctions,
         size: int,
         timeout: float | None = None,
-        setup: Callable[[], object] | None = None,
+        setup: tuple[Any, Any] | None = None,
     ) -> None:
-        self.capacity, self._timeout, self._setup = size, timeout or math.inf, setup
+        super().__init__(functions)
+        # Windows cannot wait for more pipes at once.
+        self.capacity = min(size, 61) if sys.platform == "win32" else size
         # A time limit is for one point, so a vectorized batch is then cut into those.
-        self.size = sys.maxsize if timeout else size
-        threads = str(max(joblib.cpu_count() // size, 1))
-        limited = [name for name in _THREAD_VARIABLES if name not in os.environ]
-        self._env = dict.fromkeys(limited if size > 1 else (), threads)
-
-        data = Payload(functions).pickled()
-        with tempfile.NamedTemporaryFile(prefix="sta_optimize-", delete=False) as file:
-            file.write(data)
-        self._path = file.name
-        # With several workers, state that carries over makes a run depend on timing.
-        self._keep = size == 1 or len(data) > _LARGE
+        self.size, self._timeout = math.inf if timeout else size, timeout or math.inf
+        self._parcel = Payload(functions, ("cloudpickle",), is_local=True).parcel
         self._free: list[_Worker] = []
-        self._busy: dict[Future[Any], _Worker] = {}
-        self._overdue: set[Future[Any]] = set()
+        self._busy: dict[_Worker, Task] = {}
+        backend, _ = joblib.parallel.get_active_backend()
+        options = getattr(backend, "backend_kwargs", {})  # Those of parallel_config
+        self._setup = setup or (options.get("initializer"), options.get("initargs", ()))
+        self._idle_seconds = options.get("idle_worker_timeout", _IDLE_SECONDS)
+        limit, share = backend.inner_max_num_threads, max(joblib.cpu_count() // size, 1)
+        names = backend.MAX_NUM_THREADS_VARS if limit or size > 1 else ()
+        self._env = {name: str(limit or os.environ.get(name, share)) for name in names}
 
-    def submit(self, task: Task) -> "Future[Any]":
-        """Start `task` on a free worker, or on a new one."""
-        while True:
-            is_new = not self._free
-            worker = _Worker(self._env, self._setup) if is_new else self._free.pop()
-            try:
-                future = worker.start(self._path, self._keep, task)
-            except TerminatedWorkerError:  # It has died while it was idle.
+    def submit(self, task: Task) -> None:
+        while self._free and not self._free[-1].process.is_alive():
+            self._free.pop().dismiss()
+        if not self._free:
+            self._free.append(self._reuse() or _Worker(self._env, self._setup))
+            self._free[0].request([self._parcel, self.capacity == 1, os.getcwd()])
+        self._busy[worker := self._free.pop()] = task
+        worker.request(task)
+
+    def finished(self, patience: float) -> Iterator[tuple[Task, Outcome]]:
+        now, busy = time.monotonic(), [w for w in self._busy if not w.pipe.closed]
+        left = {each: max(each.started + self._timeout - now, 0) for each in busy}
+        ready = wait([each.pipe for each in left], min([patience, *left.values()]))
+        for worker, seconds in left.items():
+            if worker.pipe in ready or not worker.process.is_alive():
+                if outcome := worker.receive():
+                    self._free.append(worker)
+                    yield self._busy.pop(worker), outcome
+            elif not seconds:
                 worker.kill()
-                if is_new:
-                    raise
-            else:
-                self._busy[future] = worker
-                return future
-
-    def wait(self, running: Collection["Future[Any]"]) -> list["Future[Any]"]:
-        """Wait until a task has ended or is overdue."""
-        while True:
-            longest = max(self._busy[future].elapsed for future in running)
-            pause = min(max(self._timeout - longest, 0), _POLL_SECONDS)
-            futures.wait(running, pause, futures.FIRST_COMPLETED)
-            for future in running:
-                if not future.done() and self._busy[future].elapsed >= self._timeout:
-                    self._overdue.add(future)
-            if ended := [f for f in running if f.done() or f in self._overdue]:
-                return ended
-
-    def outcome(self, future: "Future[Any]") -> Outcome:
-        """Return a task's outcome, and replace its worker if that is dead or stuck."""
-        worker = self._busy.pop(future)
-        self._overdue.discard(future)
-        if not future.done():
-            worker.kill()
-            return Outcome(reason=f"Timed out: over eval_timeout={self._timeout:g} s")
-        if isinstance(error := future.exception(), TerminatedWorkerError):
-            worker.kill()
-            code = re.search(r"\{(.+)\}", str(error))
-            return Outcome(death=f"ended with {code[1]}" if code else "ended abruptly")
-        self._free.append(worker)
-        outcome: Outcome = future.result()
-        return outcome
+                reason = f"Timed out: over eval_timeout={self._timeout:g} s"
+                yield self._busy.pop(worker), Outcome(reason=reason)
 
     def close(self) -> None:
-        """Kill the workers that are busy, and dismiss the others."""
-        for worker in self._busy.values():
+        for worker in self._busy:
             worker.kill()
-        Path(self._path).unlink(missing_ok=True)
         for worker in self._free:
-            worker.dismiss()
-        self._busy, self._free = {}, []
+            worker.request("unload")
+        for worker in self._free:
+            if worker.note_modules() and not self._setup[0]:
+                timer = threading.Timer(self._idle_seconds, _expire, [worker])
+                timer.daemon, _idle[worker] = True, timer
+                timer.start()
+            else:
+                worker.dismiss()
+
+    def _reuse(self) -> "_Worker | None":
+        """Return an idle worker that is as good as a new one, and dismiss the stale."""
+        with suppress(KeyError):
+            while not self._setup[0]:
+                worker, timer = _idle.popitem()
+                timer.cancel()
+                if worker.is_current(self._env):
+                    return worker
+                worker.dismiss()
+        return None
 
 
 class _Worker:
-    """The caller's end of one process."""
+    """The caller's end of one process, which answers each request before the next.
 
-    def __init__(self, env: dict[str, str], setup: Callable[[], object] | None) -> None:
-        self._executor = loky.ProcessPoolExecutor(
-            1,
-            timeout=_IDLE_SECONDS,
-            initializer=_initialize,
-            initargs=(os.getpid(), setup),
-            env=env,
-        )
-        self._pid: int | None = None
-        self._started = math.inf
+    The process leads a group, which holds the programs that its evaluations start.
+    """
 
-    @property
-    def elapsed(self) -> float:
-        """The seconds of the present task, not counting the process's own start."""
-        return max(time.monotonic() - self._started, 0)
+    def __init__(self, env: dict[str, str], setup: tuple[Any, Any]) -> None:
+        self._born, self._inherited = time.time(), _inheritance(env)
+        self.pipe, end = multiprocessing.Pipe()
+        self.process = LokyProcess(target=_serve, args=(end, *setup), env=env)
+        with end:
+            self.process.start()
+        # The first request stands for the greeting with which the process starts.
+        self._requests: deque[object] = deque([None])
+        self.started = math.inf  # When its task was sent, which is after its imports
+        code = _WATCHDOG.format(caller=os.getpid(), worker=self.process.pid)
+        command = [sys.executable, "-ISc", code if hasattr(os, "killpg") else "pass"]
+        self._watchdog = subprocess.Popen(command, start_new_session=True)
+        # These also run at exit, before multiprocessing waits for its children.
+        self._leave = Finalize(None, self._send, [None], exitpriority=21)
+        self._join = Finalize(None, self._wait, exitpriority=20)
 
-    def start(self, path: str, keep: bool, task: Task) -> "Future[Any]":
-        self._started = math.inf
-        self._executor.submit(_prepare, path).add_done_callback(self._on_ready)
-        future: Future[Any] = self._executor.submit(_run, path, keep, task)
-        return future
+    def request(self, message: object) -> None:
+        """Send `message` as soon as the process is listening."""
+        self._requests.append(message)
+        if len(self._requests) == 1:
+            self._send(message)
+
+    def receive(self) -> Any:
+        """Read an answer, which is None but for a task or "unload"."""
+        try:
+            if not (self.process.is_alive() or self.pipe.poll()):
+                raise EOFError
+            answer = self.pipe.recv()
+        except (EOFError, OSError):
+            code = utils.get_exitcodes_terminated_worker({0: self.process}).strip("{}")
+            self.kill()
+            return Outcome(death=f"ended with {code}" if code else "ended abruptly")
+        except BaseException:  # Ctrl-C may have left half of a message in the pipe.
+            self.kill()
+            raise
+        self._requests.popleft()
+        if self._requests:
+            self._send(self._requests[0])
+        return answer
+
+    def note_modules(self) -> bool:
+        """Read which modules it has imported, and tell whether it has answered."""
+        is_ready = not self.pipe.closed and self.pipe.poll(_GRACE_SECONDS)
+        if not isinstance(files := is_ready and self.receive(), dict):
+            return False
+        self._files = [*files.values(), *_LIBRARIES]
+        self._specs = [(name, _attribute(name, "__spec__")) for name in files]
+        return True
+
+    def is_current(self, env: dict[str, str]) -> bool:
+        """Tell whether a new process would inherit and import the same as this one."""
+        if self._inherited != _inheritance(env) or not self.process.is_alive():
+            return False
+        if any(s and s is not _attribute(n, "__spec__") for n, s in self._specs):
+            return False  # The caller has imported a module anew.
+        for file in self._files:
+            with suppress(OSError):
+                if max((it := os.stat(file)).st_mtime, it.st_ctime) >= self._born:
+                    return False
+        return True
 
     def kill(self) -> None:
+        """End the process, and the programs that it has started."""
         # loky kills the descendants that it can trace, and the group holds the orphans.
-        self._executor.shutdown(kill_workers=True)
-        if self._pid and sys.platform != "win32":
+        if self.process.is_alive():
+            utils.kill_process_tree(self.process)
+        if sys.platform != "win32":
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._pid, signal.SIGKILL)
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.dismiss()
 
     def dismiss(self) -> None:
-        self._executor.shutdown(wait=False)
+        """Let the process end in good order. A second call does nothing."""
+        self._leave()
+        self._join()
 
-    def _on_ready(self, future: "Future[int]") -> None:
-        self._started = time.monotonic()
-        if not future.cancelled() and future.exception() is None:
-            self._pid = future.result()
+    def _send(self, message: object) -> None:
+        with suppress(OSError):  # The missing answer will show that it has died.
+            self.pipe.send(message)
+        self.started = time.monotonic() if isinstance(message, Task) else math.inf
+
+    def _wait(self) -> None:
+        self.process.join(_GRACE_SECONDS)
+        if self.process.is_alive():
+            self.kill()
+        self._watchdog.kill()
+        self._watchdog.wait()
+        self.pipe.close()
 
 
-# The rest runs in the workers. Each loads the run's payload once, and keeps here the
-# file's path, its bytes and the payload.
-_loaded: list[tuple[str, bytes, Payload]] = []
+def _inheritance(env: dict[str, str]) -> tuple[object, ...]:
+    """Return what a process takes over from this one when it starts."""
+    return os.getpid(), os.getcwd(), {**os.environ, **env}, [*sys.path], [*sys.argv]
 
 
-def _initialize(caller: int, setup: Callable[[], object] | None) -> None:
+def _attribute(module: str, name: str) -> Any:
+    try:  # Asking a lazy module itself would import it.
+        return object.__getattribute__(sys.modules.get(module), name)
+    except AttributeError:
+        return None
+
+
+def _expire(worker: _Worker) -> None:
+    if _idle.pop(worker, None):
+        worker.dismiss()
+
+
+def _serve(pipe: Any, initializer: Any, args: Any) -> None:
+    """Answer the caller's requests. This is all that a worker does."""
     if sys.platform != "win32":
         os.setsid()
-        # A program that inherited loky's pipes would hide this process's death.
-        for descriptor in range(3, 256):
+        # A program that inherited the pipes would hide this process's death.
+        for descriptor in [*range(3, 256), pipe.fileno()]:
             with suppress(OSError):
                 os.set_inheritable(descriptor, False)
-        threading.Thread(target=_die_with, args=(caller,), daemon=True).start()
-    if setup:
-        setup()
+    if "PYTHONFAULTHANDLER" not in os.environ and sys.stderr is not None:
+        faulthandler.enable()
+    if initializer is not None:
+        initializer(*args)
+    gc.freeze()  # This makes the collection after each run quick.
+    with suppress(EOFError, ConnectionError):
+        pipe.send(None)
+        while (request := pipe.recv()) and _serve_run(pipe, *request) == "unload":
+            gc.collect()
+            files = [(n, str(_attribute(n, "__file__") or "")) for n in [*sys.modules]]
+            pipe.send({n: f for n, f in files if f and not f.startswith(_LIBRARIES)})
+    for child in multiprocessing.active_children():  # A function's own idle workers
+        child.terminate()
 
 
-def _die_with(caller: int) -> None:
-    while os.getppid() == caller:
-        time.sleep(_POLL_SECONDS)
-    for path, _, _ in _loaded:
-        with suppress(OSError):
-            os.remove(path)
-    os.killpg(0, signal.SIGKILL)
-
-
-def _prepare(path: str) -> int:
-    """Load the run's functions, which imports what they need."""
-    if not _loaded:
-        data = Path(path).read_bytes()
-        _loaded[:] = [(path, data, unpack(data))]
-        _loaded[0][2].run(lambda functions: Outcome())
-    return os.getpid()
-
-
-def _run(path: str, keep: bool, task: Task) -> Outcome:
-    """Run a task on the one copy of the functions, or else on a fresh one."""
-    _prepare(path)
-    _, data, payload = _loaded[0]
-    return (payload if keep else unpack(data)).run(task)
+def _serve_run(pipe: Any, parcel: Parcel, keep: bool, folder: str) -> object:
+    """Run the tasks of one run, and return the request that follows them."""
+    os.chdir(folder)  # An earlier run's function may have left it.
+    importlib.invalidate_caches()
+    run = next(runners := parcel.runners(keep))
+    pipe.send(None)
+    while isinstance(request := pipe.recv(), Task):
+        try:
+            outcome = run(request)
+        except BaseException as error:
+            outcome = Outcome(error=error)
+        with suppress(Exception):  # It may be closed, or missing.
+            sys.stdout.flush()
+        pipe.send(outcome)
+        run = next(runners)  # The caller is busy with the answer meanwhile.
+    return request

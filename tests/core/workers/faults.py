@@ -1,10 +1,11 @@
-"""Objectives that fail. Workers import them, so they are apart from the tests."""
+"""Objectives that fail, and ways to watch processes. Workers import this module."""
 
 import ctypes
 import faulthandler
 import os
 import signal
 import sys
+import time
 
 import numpy as np
 from helpers import bowl
@@ -40,3 +41,44 @@ def dying(death, at=START):
 
 def nan_at(at):
     return lambda x: np.nan if x.tolist() == at else bowl(x)
+
+
+def append(path, text):
+    with path.open("a") as file:
+        print(text, file=file)
+
+
+class Heavy:
+    """An argument of 2 MB, which notes each process that unpickles it."""
+
+    def __init__(self, log):
+        self.log, self.data = log, bytes(2**21)
+
+    def __setstate__(self, state):
+        vars(self).update(state)
+        append(self.log, os.getpid())
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 120  # Only a failing test waits so long.
+    while not (met := condition()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return met
+
+
+def is_alive(pid):
+    import psutil
+
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def have_ended(pids):
+    return eventually(lambda: not any(map(is_alive, pids)))
+
+
+def count_records(path):
+    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+    return sum(b'"f"' in line for line in lines)

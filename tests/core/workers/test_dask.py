@@ -2,14 +2,27 @@
 
 import logging
 import os
+import pickle
 import signal
+import sys
+import threading
+from contextlib import closing
 
 import dask
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, get_worker
+from distributed import (
+    Client,
+    LocalCluster,
+    Scheduler,
+    SpecCluster,
+    Worker,
+    get_client,
+    get_worker,
+)
 from distributed.utils import get_mp_context
+from faults import START, Heavy, eventually, kill, raising
 from helpers import BOX, assert_same_run, bowl
 from scipy.optimize import OptimizeWarning
 from scipy.stats import loguniform
@@ -17,7 +30,10 @@ from sklearn.datasets import make_regression
 from sklearn.linear_model import Ridge
 
 from sta_optimize import STASearchCV, auto, eho, esta, surrogate
+from sta_optimize.core.evaluation import _dask, evaluator_for
+from sta_optimize.core.problem._user_functions import UserFunctions
 
+OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 12}
 PRELOADED = ["distributed", "sklearn.linear_model", "sta_optimize.adapters._tuning"]
 
 pytestmark = [
@@ -48,6 +64,95 @@ def client():
             Client(cluster) as client,
         ):
             yield client
+            assert not client.list_datasets()
+
+
+@pytest.fixture
+def threads():
+    """Return the client of two workers in this process, of which "b" has a licence."""
+    local = {"protocol": "tcp", "host": "127.0.0.1"}
+    scheduler = {
+        "cls": Scheduler,
+        "options": {**local, "dashboard_address": "127.0.0.1:0"},
+    }
+    workers = {
+        name: {"cls": Worker, "options": {**local, "nthreads": 2, "resources": has}}
+        for name, has in [("a", {}), ("b", {"licence": 1})]
+    }
+    with (
+        SpecCluster(workers, scheduler, silence_logs=logging.CRITICAL) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_restrictions_and_resources_hold(threads):
+    def fun(x):
+        return ord(get_worker().name)
+
+    def names(workers):
+        seen = []
+        with closing(evaluator_for(UserFunctions(fun), workers, None, True)) as pool:
+            pool.evaluate(
+                np.ones((8, 3)), lambda _, values, __: not seen.append(values)
+            )
+            return {chr(int(values[0][0])) for values in seen}, pool.count_workers()
+
+    address = threads.cluster.workers["a"].address
+    assert names(threads.get_executor(workers=[address])) == ({"a"}, 2)
+    assert names(threads.get_executor(resources={"licence": 1})) == ({"b"}, 1)
+    with joblib.parallel_config("dask", client=threads, workers="b"):
+        assert names(-1) == ({"b"}, 2)
+
+
+def test_a_run_in_a_task_leaves_its_thread_to_the_points(threads):
+    def run():
+        executor = get_client().get_executor(workers="a")
+        return [esta(bowl, workers=executor, **OPTIONS) for _ in range(2)]
+
+    for runs in threads.gather(
+        [threads.submit(run, workers="a", pure=False) for _ in "12"]
+    ):
+        assert_same_run(runs[1], esta(bowl, **OPTIONS))
+
+
+def test_a_client_that_is_closed_ends_the_run(threads):
+    with pytest.raises(Exception, match=r"(?i)closed|not running") as caught:
+        esta(bowl, workers=threads, callback=lambda x: threads.close(), bounds=BOX)
+    assert caught.value.partial_result.nfev > 0
+
+
+def test_large_args_go_once_to_each_worker_and_leave_with_the_run(client, tmp_path):
+    client.wait_for_workers(3)
+    esta(
+        lambda x, _: bowl(x), args=(Heavy(tmp_path / "log"),), workers=client, **OPTIONS
+    )
+    pids = (tmp_path / "log").read_text().split()
+    assert len(pids) == len(set(pids))
+    assert eventually(lambda: not any(client.run(lambda: len(_dask._loaded)).values()))
+
+
+def test_an_error_keeps_its_notes(client):
+    with pytest.raises(
+        ArithmeticError, match=r"(?s)in raising.*3\.5.*catch=.*partial_r"
+    ):
+        esta(raising, START, workers=client, **OPTIONS)
+
+
+def test_a_global_that_cannot_be_pickled_is_named(client, monkeypatch):
+    script = {"__name__": "__main__", "licence": threading.Lock()}
+    exec("def fun(x): return licence", script)
+    monkeypatch.setattr(sys.modules["__main__"], "fun", script["fun"], raising=False)
+    with pytest.raises(pickle.PicklingError, match="fun uses 'licence'"):
+        esta(script["fun"], workers=client, **OPTIONS)
+
+
+def test_the_death_of_the_only_allowed_worker_ends_the_run(client, monkeypatch):
+    monkeypatch.setattr(_dask, "_GRACE_SECONDS", 0)
+    client.wait_for_workers(3)
+    executor = client.get_executor(workers=[min(client.nthreads())])
+    with pytest.raises(RuntimeError, match="select them by name"):
+        esta(lambda x: kill(), START, workers=executor, **OPTIONS)
 
 
 def witness(folder, kill_at):

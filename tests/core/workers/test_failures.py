@@ -1,22 +1,30 @@
 """`catch` and `eval_timeout`: errors, dead workers and hangs become failed points."""
 
 import os
-import signal
 import subprocess
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from types import SimpleNamespace
 
 import joblib
 import numpy as np
-import psutil
 import pytest
-from faults import DEATHS, START, dying, kill, nan_at, raising, undefined
+from faults import (
+    DEATHS,
+    START,
+    count_records,
+    dying,
+    eventually,
+    have_ended,
+    is_alive,
+    kill,
+    nan_at,
+    raising,
+    undefined,
+)
 from helpers import (
     BOX,
     CENTRE,
-    TESTS,
     Spy,
     assert_same_run,
     bowl,
@@ -26,29 +34,11 @@ from helpers import (
 from marks import each_kind_of_method
 from scipy.optimize import NonlinearConstraint, OptimizeWarning
 
-from sta_optimize import auto, esta, read_checkpoint, surrogate
+from sta_optimize import auto, eho, esta, read_checkpoint, surrogate
 from sta_optimize.core.evaluation import _processes
 
 OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 60}
 STREAM = {**OPTIONS, "x0": START, "maxfev": 10, "asynchronous": True}
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 120  # Only a failing test waits so long.
-    while not (met := condition()) and time.monotonic() < deadline:
-        time.sleep(0.01)
-    return met
-
-
-def is_alive(pid):
-    try:
-        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
-def have_ended(pids):
-    return eventually(lambda: not any(map(is_alive, pids)))
 
 
 @pytest.fixture
@@ -63,13 +53,10 @@ def time_passes_while(monkeypatch):
             now += bool(condition())
             return now
 
-        monkeypatch.setattr(_processes, "time", SimpleNamespace(monotonic=monotonic))
+        clock = SimpleNamespace(monotonic=monotonic, time=time.time)
+        monkeypatch.setattr(_processes, "time", clock)
 
     return install
-
-
-def count_records(path):
-    return path.read_bytes().count(b'"f"') if path.exists() else 0
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
@@ -258,19 +245,30 @@ class TestCatch:
         assert (result.nfev, result.nfail) == (10, 1)
 
 
-@pytest.mark.parametrize("workers", [1, 2, map])
+@pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("catch", [None, KeyError])
-def test_an_error_that_is_not_caught_names_its_point(workers, catch):
-    with pytest.raises(ArithmeticError, match=r"a=3\.5, b=0\.0") as caught:
-        esta(
-            raising,
-            START,
-            workers=workers,
-            catch=catch,
-            names=["a", "b", "c"],
-            **OPTIONS,
+def test_an_error_that_is_not_caught_names_its_point_and_the_remedies(catch):
+    def check(workers):
+        with pytest.raises(ArithmeticError, match=r"a=3\.5, b=0\.0") as caught:
+            esta(
+                raising,
+                START,
+                workers=workers,
+                catch=catch,
+                names=["a", "b", "c"],
+                **OPTIONS,
+            )
+        assert caught.value.point.tolist() == START
+        notes = "".join(caught.value.__notes__)
+        assert (
+            notes.count("catch=ArithmeticError") == notes.count("partial_result") == 1
         )
-    assert caught.value.point.tolist() == START
+
+    with ProcessPoolExecutor(1) as processes, ThreadPoolExecutor(2) as threads:
+        for workers in (1, 2, map, processes, processes.map, threads):
+            check(workers)
+    with joblib.parallel_config("threading"):
+        check(2)
 
 
 def test_an_errors_own_point_is_left_alone():
@@ -299,6 +297,7 @@ def test_a_death_without_catch_spares_the_caller_and_the_neighbours(tmp_path):
         with pytest.raises(RuntimeError, match=r"EXIT\(3\).*catch=Exception") as caught:
             esta(fun, **options)
         assert caught.value.point.tolist() == at
+        assert not hasattr(caught.value, "__notes__")
         finished = {float(path.name) for path in tmp_path.glob("*.*")}
         assert set(read_checkpoint(tmp_path / "run").fun) == finished
 
@@ -333,35 +332,38 @@ def test_no_function_runs_in_the_caller(tmp_path):
     assert (tmp_path / "calls").stat().st_size == result.nfev
 
 
-@pytest.mark.parametrize("workers", ["2", "ProcessPoolExecutor(2)"])
-def test_after_kill_9_nothing_finished_is_lost(tmp_path, workers):
-    script = f"""
-import os, subprocess, sys
-from concurrent.futures import ProcessPoolExecutor
-sys.path.insert(0, {str(TESTS)!r})
-from helpers import bowl
-from sta_optimize import eho
-def fun(x):
-    if x[0] == 3.5:
-        program = subprocess.Popen(["sleep", "300"])
-        with open("pids", "w") as file:
-            print(os.getpid(), program.pid, file=file)
-        program.wait()
-    return bowl(x)
-eho(fun, {START}, population_size=20, workers={workers}, checkpoint="run", **{OPTIONS})
-"""
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_an_executors_results_are_recorded_as_they_arrive(tmp_path):
+    def fun(x):
+        # A kill at this moment would lose none of the others.
+        assert x.tolist() != START or eventually(lambda: count_records(path) == 19)
+        return bowl(x)
+
     path = tmp_path / "run"
-    command = [sys.executable, "-c", script]
-    with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as caller:
-        try:
-            assert eventually(lambda: count_records(path) == 19)
-            assert eventually(lambda: any(p.read_text() for p in tmp_path.glob("pids")))
-            caller.kill()
-            assert len(read_checkpoint(path).fun) == 19
-            if workers == "2":
-                assert have_ended((tmp_path / "pids").read_text().split())
-        finally:
-            os.killpg(caller.pid, signal.SIGKILL)
+    with ProcessPoolExecutor(2) as pool:
+        options = {**OPTIONS, "maxfev": 20, "workers": pool, "checkpoint": path}
+        assert eho(fun, START, population_size=20, **options).nfev == 20
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_an_executor_that_is_shut_down_ends_the_run(asynchronous):
+    def fun(x):
+        if len(values) == 5:
+            # In a batch, the points after this one are to be in the queue.
+            assert asynchronous or eventually(pool._work_queue.qsize)
+            pool.shutdown(wait=False, cancel_futures=True)
+        values.append(bowl(x))
+        return values[-1]
+
+    values, method = [], surrogate if asynchronous else eho
+    with (
+        ThreadPoolExecutor(1) as pool,
+        pytest.raises(RuntimeError, match=r"shut ?down") as caught,
+    ):
+        method(fun, workers=pool, asynchronous=asynchronous, catch=Exception, **OPTIONS)
+    partial = caught.value.partial_result
+    assert (partial.nfev, partial.fun) == (6, min(values))
+    assert not hasattr(caught.value, "__notes__")
 
 
 def test_a_backend_that_cannot_time_out_says_so_at_once():

@@ -2,9 +2,9 @@
 
 import os
 import pickle
-import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 
 import joblib
@@ -13,7 +13,6 @@ import pytest
 import sklearn
 from helpers import (
     BOX,
-    CENTRE,
     Spy,
     assert_same_run,
     bowl,
@@ -21,9 +20,10 @@ from helpers import (
     plane,
     ripples,
 )
-from scipy.optimize import LinearConstraint
 
 from sta_optimize import auto, esta
+from sta_optimize.core.evaluation import evaluator_for
+from sta_optimize.core.problem._user_functions import UserFunctions
 
 OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 70}
 
@@ -147,14 +147,20 @@ def test_an_executor_gives_the_serial_result_and_stays_open(kind, vectorized):
     assert_same_run(spread, auto(ripples, **options))
 
 
-def test_a_worker_imports_no_more_than_it_needs():
-    def fun(x, scale):
-        assert not {"scipy", "sklearn"} & sys.modules.keys()
-        return scale * bowl(x), 2 * scale * (x - CENTRE)
+@pytest.mark.parametrize("workers", [2, map])
+def test_a_million_outputs_for_a_point(workers):
+    def fun(x):
+        return 1 / 0 if x[0] == 2 else np.full(10**6, x[0])
 
-    options = {**OPTIONS, "maxfev": 5, "eval_timeout": 3600}
-    limit = LinearConstraint([1, 1, 1], ub=0)
-    assert auto(fun, args=(2,), jac=True, constraints=limit, **options).njev
+    def deliver(rows, values, reason):
+        found[rows[0]] = values[0].shape, values[0].max(), bool(reason)
+        return True
+
+    found, functions = {}, UserFunctions(fun, catch=(ArithmeticError,), cost=np.sum)
+    with closing(evaluator_for(functions, workers, None, True)) as evaluator:
+        evaluator.evaluate(np.arange(3.0)[:, None], deliver)
+    expected = {row: ((1, 10**6), row, False) for row in (0, 1)}
+    np.testing.assert_equal(found, {**expected, 2: ((1,), np.nan, True)})
 
 
 def test_a_worker_with_other_settings_gets_the_default_ones():
