@@ -9,7 +9,6 @@ import heapq
 import tempfile
 import time
 import zlib
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 
@@ -43,7 +42,7 @@ def sleeper(x, fun, seconds, log):
     return fun(x)
 
 
-def busy_share(mode, workers, n, seed, args):
+def busy_share(mode, n, seed, args):
     """Return the share of the workers' time, from call to return, that is work."""
     name, asynchronous = MODES[mode]
     problem = problems.function("rosenbrock", n).shifted(seed).rotated(seed)
@@ -57,23 +56,18 @@ def busy_share(mode, workers, n, seed, args):
             tol=0,
             rng=seed,
             batch_size=args.workers,
-            workers=workers,
+            workers=args.workers,
             asynchronous=asynchronous,
         )
         return np.loadtxt(log).sum() / (args.workers * (time.perf_counter() - start))
 
 
 def busy(args, seeds):
-    print("The mean share of the workers' time that is busy")
-    print(f"{'':<30}{'a running executor':>20}{'new processes':>16}")
-    with ProcessPoolExecutor(args.workers) as executor:
-        list(executor.map(time.sleep, [1] * args.workers))  # This starts them all.
-        for n, mode in product(args.n, MODES):
-            running, new = (
-                np.mean([busy_share(mode, workers, n, seed, args) for seed in seeds])
-                for workers in (executor, args.workers)
-            )
-            print(f"n={n:<4}{mode:<24}{running:20.0%}{new:16.0%}", flush=True)
+    print("The mean share of the workers' time that is busy, once they have started")
+    busy_share("auto, in batches", args.n[0], 0, args)
+    for n, mode in product(args.n, MODES):
+        share = np.mean([busy_share(mode, n, seed, args) for seed in seeds])
+        print(f"n={n:<4}{mode:<24}{share:6.0%}", flush=True)
 
 
 def simulate(mode, problem, seed, workers, maxfev):

@@ -13,22 +13,23 @@ from sta_optimize import METHODS, auto, esta, problems
 
 
 def workers():
-    """The speed-up from two workers on an objective that takes 20 ms."""
+    """The speed-up from two workers in several short runs: 300 evaluations of 20 ms."""
     problem = problems.function("rosenbrock", 10).shifted(0)
 
     def slow(x):
-        until = time.perf_counter() + 0.02
-        while time.perf_counter() < until:
-            pass
+        time.sleep(0.02)  # As a function does that waits for another program
         return problem.fun(x)
 
+    def seconds(method, count):
+        start = time.perf_counter()
+        method(slow, bounds=problem.bounds, maxfev=300, rng=0, workers=count)
+        return time.perf_counter() - start
+
+    print("times the serial speed, run by run; the very first starts the processes")
     for method in (esta, auto):
-        seconds = []
-        for count in (1, 2):
-            start = time.perf_counter()
-            method(slow, bounds=problem.bounds, maxfev=1000, rng=0, workers=count)
-            seconds.append(time.perf_counter() - start)
-        print(f"{method.__name__}: {seconds[0] / seconds[1]:.2f} times the speed")
+        serial = seconds(method, 1)
+        gains = [serial / seconds(method, 2) for _ in range(4)]
+        print(f"{method.__name__}:", *(f"{gain:.2f}" for gain in gains))
 
 
 def batches():

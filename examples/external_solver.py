@@ -41,6 +41,7 @@ result = auto(
     bounds=[(100, 300), (50, 200), (None, None), (None, None)],
     choices={"web": GAUGES, "flange": GAUGES},
     constraints=limits,
+    constraint_names=["stress", "deflection", "slenderness"],
     catch=RuntimeError,
     eval_timeout=2,
     workers=2,
@@ -53,4 +54,3 @@ result = auto(
 
 stored = read_checkpoint("beam.checkpoint")
 print(f"{len(stored.fun)} runs on record, {len(stored.errors)} of them failed")
-print("slack:", result.slack[0].round(2))
