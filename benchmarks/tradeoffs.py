@@ -95,7 +95,7 @@ DEVELOPMENT = {
     "shifted DTLZ2, 5 objectives": shifted("dtlz2", 10, n_obj=5),
 }
 HELD_OUT = {
-    "welded beam": from_design(problems.welded_beam(), "deflection", keep=True),
+    "welded beam": from_design(problems.welded_beam_tradeoff()),
     "speed reducer": from_design(problems.speed_reducer(), "shaft 1 stress", keep=True),
     "three-bar truss": from_design(
         problems.three_bar_truss(), "stress in bar 1", "stress in bar 2", keep=True

@@ -102,7 +102,7 @@ class Front:
         y = objectives(self.points)
         low, span = extent(y)
         distances, pairs = KDTree((y - low) / span).query((y - low) / span, 2)
-        later = pairs.max(axis=1)[distances[:, 1].argsort()]
+        later = np.max(pairs, axis=1)[np.asarray(distances)[:, 1].argsort()]
         later = later[~np.isin(later, y.argmin(axis=0))][: 2 * (len(y) - _CAPACITY)]
         self._points = self.points.take(np.setdiff1d(np.arange(len(y)), later))
 

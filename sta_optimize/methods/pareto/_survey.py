@@ -1,0 +1,102 @@
+"""What is known when a generation is planned, in units that suit any problem."""
+
+from functools import cached_property
+
+import moocore
+import numpy as np
+from scipy.spatial import KDTree
+
+from sta_optimize.core._types import Array, Indices
+from sta_optimize.core.problem._batch import Batch
+from sta_optimize.core.run._front import extent, objectives
+from sta_optimize.core.run._search import Search
+from sta_optimize.models._tradeoffs import gains
+
+# Usual values, and failures, are taken from so many of the latest points.
+_LATEST = 400
+# A point that gains less than this for each unit that it loses does not set the scale.
+_LEAST_TRADE = 1e-4
+
+
+class Survey:
+    """The front and the latest points, with the objectives scaled to the front.
+
+    Attributes
+    ----------
+    front : Batch
+        In the order of arrival.
+    known : Batch
+        The latest points that have values, in the same order.
+    new : Batch
+        Those among the last `unseen` points.
+    failed : ndarray
+        The latest points without values.
+    low, span : ndarray
+        The scale of each objective, as `rescale` has set it.
+    y : ndarray
+        The scaled objectives of the front.
+    """
+
+    def __init__(self, search: Search, unseen: int) -> None:
+        assert search.record.front is not None
+        self.front, self.constraints = search.record.front.points, search.constraints
+        latest = search.archive.in_order()
+        valid = latest.modest & (np.abs(objectives(latest)) < 1e150).all(axis=1)
+        self.known = latest if valid.all() else latest.take(valid)
+        self.new = self.known.take(
+            slice(valid[: max(len(valid) - unseen, 0)].sum(), None)
+        )
+        self.failed = latest.x[~valid][-_LATEST:]
+
+    def rescale(self, leaders: Batch) -> None:
+        """Take the scale from the ends of the front, and from the best `leaders`."""
+        y = front = objectives(self.front).reshape(-1, objectives(self.known).shape[1])
+        count = front.shape[1]
+        if len(front):
+            y = np.vstack(
+                [front[front.argmin(axis=0)], objectives(leaders).reshape(-1, count)]
+            )
+            y = y[moocore.is_nondominated(y)]
+        if len(y) <= count:
+            y = np.quantile(objectives(self.known)[-_LATEST:], [0, 0.5], axis=0)
+        for _ in range(2):  # An outlier that sets the scale can hide another.
+            z = (y - y.min(axis=0)) / extent(y)[1]
+            kept = moocore.is_nondominated(z + _LEAST_TRADE * z.sum(axis=1)[:, None])
+            y = y[kept] if kept.sum() > count else y
+        self.low, self.span = extent(y)
+        self.y = self.scaled(front)
+
+    def scaled(self, y: Array) -> Array:
+        """Return objectives on the scale on which the front spans 0 to 1."""
+        return np.asarray(np.fmin(np.fmax((y - self.low) / self.span, -1e100), 1e100))
+
+    def shortfall(self, c: Array) -> Array:
+        """Return the sum of each row's violations, in units of their usual sizes."""
+        gaps = np.sort(self.constraints.gaps(self.known.c[-_LATEST:]), axis=0)
+        usual = gaps[len(gaps) * 3 // 4] + 1e-150
+        return np.asarray((self.constraints.excess(c) / usual).sum(axis=1))
+
+    def neighbours(self, y: Array, count: int) -> Indices:
+        """Return the nearest members of the front, for each row of `y`."""
+        count = min(count, len(self.y))
+        return np.reshape(self._tree.query(y, count, eps=0.5)[1], (len(y), count))
+
+    def gains(self, y: Array, members: bool = False) -> Array:
+        """Estimate what each row adds to the front, or `members` to the rest of it."""
+        if not len(self.y):
+            return gains(y, self.y)
+        near = self.neighbours(y, 2 * y.shape[1] + members)[:, int(members) :]
+        return gains(y, self.y[near])
+
+    def sparse(self, count: int, rng: np.random.Generator) -> Indices:
+        """Draw members of the front, in proportion to what they add."""
+        rows = rng.choice(len(self.y), min(len(self.y), 2 * count + 100), replace=False)
+        weights = self.gains(self.y[rows], members=True) + 1e-300
+        # A lone point beyond a real gap in the front must not take every draw.
+        most = 5 * np.sort(weights)[len(rows) * 9 // 10 - 1]
+        totals = np.minimum(weights, most).cumsum()
+        return np.asarray(rows[totals.searchsorted(totals[-1] * rng.random(count))])
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.y, leafsize=24, balanced_tree=False, compact_nodes=False)
