@@ -1,11 +1,18 @@
 """Read the methods, problems and seeds of a study."""
 
+import copy
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
-from sta_optimize.adapters.arguments._variables import read_space
+import numpy as np
+
+from sta_optimize.adapters.arguments._constraints import as_list
+from sta_optimize.adapters.arguments._naming import ByName, Naming
+from sta_optimize.adapters.arguments._variables import read_variables
+from sta_optimize.adapters.sheets._points import as_points
 from sta_optimize.core._checks import at_least, show
+from sta_optimize.core.problem._space import Space
 from sta_optimize.problems import Problem, function
 from sta_optimize.problems._functions import is_scalable
 
@@ -37,9 +44,40 @@ def read_problem(argument: str, problem: object, n: int | None = None) -> Proble
             f"{argument} has {show(problem)}; pass the name of a test function, or "
             "wrap yours as problems.Problem(name, fun, x0, bounds)."
         )
-    space = read_space(problem.x0, problem.bounds, problem.integrality)
+    space, naming = read_variables(
+        problem.x0, problem.bounds, problem.integrality, None, None
+    )
+    if naming.by_name:
+        problem = _on_arrays(problem, space, naming)
     low, high = (space.complete(end).tolist() for end in (space.lower, space.upper))
     return dataclasses.replace(problem, bounds=list(zip(low, high, strict=True)))
+
+
+def _on_arrays(problem: Problem, space: Space, naming: Naming) -> Problem:
+    """Restate a problem whose functions take a dict, so that any solver can run it."""
+
+    def restated(constraint: Any) -> Any:
+        constraint = copy.copy(constraint)
+        parts = constraint if isinstance(constraint, dict) else vars(constraint)
+        for key in ("fun", "jac"):
+            if callable(parts.get(key)):
+                parts[key] = ByName(parts[key], naming, derivative=key == "jac")
+        return constraint
+
+    def as_array(x: Any) -> Any:
+        return None if x is None else as_points("x", x, naming, space)[0]
+
+    whole = np.isin(np.arange(naming.size), list(naming.whole))
+    return dataclasses.replace(
+        problem,
+        fun=ByName(problem.fun, naming),
+        jac=problem.jac and ByName(problem.jac, naming, derivative=True),
+        constraints=tuple(map(restated, as_list(problem.constraints))),
+        x0=as_array(problem.x0),
+        solution=as_array(problem.solution),
+        integrality=whole if whole.any() else None,
+        variable_names=naming.names,
+    )
 
 
 def read_seeds(seeds: int | Iterable[int]) -> list[int]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sta_optimize._plotting import LITERAL, add_legend, figure_of, new_axes, new_panels
-from sta_optimize.adapters._checkpoint._reading import Checkpoint
+from sta_optimize.adapters._checkpoint._reading import Checkpoint, naming_of
 from sta_optimize.core._checks import check_choice, printable, show
 from sta_optimize.core._types import Array
 
@@ -59,7 +59,9 @@ def plot_convergence(
     elif hasattr(source, "cv_results_"):
         ax = _draw_searcher(source, ax or new_axes())
     elif hasattr(source, "history") and hasattr(source, "nfev"):
-        ax = _draw_history(source.history, source.nfev, ax or new_axes())
+        name = getattr(source, "fun_name", "fun")
+        sign = -1 if getattr(source, "maximize", False) else 1
+        ax = _draw_history(source.history, source.nfev, name, sign, ax or new_axes())
     else:
         raise TypeError(
             f"source={show(source)} has no history; pass a Study, a result of one of "
@@ -108,21 +110,34 @@ def _draw_problem(study: Study, name: str, ax: "Axes") -> list[Any]:
     return lines
 
 
-def _draw_history(history: Array, nfev: int, ax: "Axes") -> "Axes":
+def _draw_history(
+    history: Array, nfev: int, name: str, sign: float, ax: "Axes"
+) -> "Axes":
     counts = np.append(history[:, 0], nfev)
     values = _best_at(history, counts)
-    shown = _scale(ax, values, floor=bool((values >= 0).all()))
+    shown = _scale(ax, values, floor=sign > 0 and bool((values >= 0).all()))
     ax.plot(counts, shown, drawstyle="steps-post")
-    ax.set(xlabel="evaluations", ylabel="best value")
+    ax.set_xlabel("evaluations")
+    ax.set_ylabel(f"best {'value' if name == 'fun' else printable(name)}", **LITERAL)
     return ax
 
 
 def _draw_checkpoint(stored: Checkpoint, ax: "Axes") -> "Axes":
+    naming, fun = naming_of(stored), stored.fun
+    if fun.ndim > 1 and stored.method == "pareto":
+        raise ValueError(
+            "source has several objectives, so it has no one best value; draw the "
+            "result of pareto with its plot()."
+        )
+    name = "".join(naming.fun_name) or "fun"
+    if fun.ndim > 1:  # The residuals of a fit
+        name, fun = "cost", (fun**2).sum(axis=1) / 2
+    sign = -1 if naming.maximize else 1
     feasible = True if stored.feasible is None else stored.feasible
-    best = np.fmin.accumulate(np.where(feasible, stored.fun, np.inf))
+    best = np.fmin.accumulate(np.where(feasible, sign * fun, np.inf))
     rows = np.flatnonzero(best < np.append(np.inf, np.fmin(best, np.inf)[:-1]))
-    history = np.column_stack([rows + 1, best[rows]])
-    return _draw_history(history, len(best), ax)
+    history = np.column_stack([rows + 1, sign * best[rows]])
+    return _draw_history(history, len(best), name, sign, ax)
 
 
 def _draw_searcher(searcher: Any, ax: "Axes") -> "Axes":

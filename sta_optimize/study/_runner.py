@@ -68,6 +68,13 @@ def run(
     Study : The tables that can be made of the runs.
     plot_convergence : The curves of the runs.
 
+    Notes
+    -----
+    A point costs one evaluation, whether the objective, a nonlinear constraint or both
+    are called there. Other libraries' methods keep their own stopping rules, and are
+    not restarted. Without a `jac`, the gradient norm takes 2n + 2 calls beyond the
+    budget. A problem's `bounds` may be a dict, if its functions take one.
+
     Examples
     --------
     >>> from scipy.optimize import differential_evolution

@@ -1,5 +1,6 @@
 """AskTell."""
 
+import shutil
 import subprocess
 import sys
 import threading
@@ -7,8 +8,10 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+import released_calls
 from helpers import (
     BOX,
+    DATA,
     Spy,
     assert_same_run,
     bowl,
@@ -17,7 +20,12 @@ from helpers import (
     ripples,
 )
 from marks import each_kind_of_method
-from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
+from scipy.optimize import (
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeWarning,
+    minimize,
+)
 
 from sta_optimize import AskTell, auto, read_checkpoint, surrogate
 
@@ -360,3 +368,37 @@ def test_the_message_for_a_space_that_is_used_up():
     drive(search)
     assert search.result.status == 13
     assert "tried every point of a finite space" in search.result.message
+
+
+def test_a_correction_replays_from_the_space_as_it_was_given(tmp_path):
+    def fun(x):  # The start says nothing of the second variable's scale.
+        return (x[0] - 3) ** 2 + (x[1] / 1e5 - 2) ** 2
+
+    options = {"x0": [1, 1e-3], "rng": 0, "maxfev": 60}
+    spy, search = Spy(fun), AskTell("auto", checkpoint=tmp_path / "rig", **options)
+    expected = auto(spy, **options)
+    while search.result.nfev < 40:
+        search.tell([fun(x) for x in search.ask()])
+    search.tell(fun(spy.points[0]), x=spy.points[0], replace=True)
+    while not search.done:
+        search.tell([fun(x) for x in search.ask()])
+    np.testing.assert_array_equal(read_checkpoint(tmp_path / "rig").x, spy.points)
+    assert_same_run(search.result, expected)
+
+
+def test_a_file_without_its_pending_points_gets_a_warning(tmp_path):
+    path = shutil.copy(DATA / "releases/58319e2/told_auto.checkpoint", tmp_path)
+    with pytest.warns(OptimizeWarning, match=r"tell\(values, x=old_points\)"):
+        search = released_calls.experiment("told_auto", checkpoint=path)
+    before = search.result.nfev
+    search.tell([-5.0], x=[[1, 1]])
+    assert (search.result.nfev, search.result.fun) == (before + 1, -5)
+
+
+def test_pending_points_come_first_when_the_path_has_changed(tmp_path, monkeypatch):
+    with AskTell("esta", checkpoint=tmp_path / "rig", **OPTIONS) as search:
+        drive(search, batches=2)
+        asked = search.ask()
+    monkeypatch.setattr(np.random, "SFC64", np.random.PCG64)
+    search = AskTell("esta", checkpoint=tmp_path / "rig", **OPTIONS)
+    np.testing.assert_array_equal(search.ask(), asked)

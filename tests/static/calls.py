@@ -86,6 +86,8 @@ def accepted() -> None:
     esta(fun, x0, (), sample_size=10, predictive_model="hybrid", callback=print)
     ihssa(fun, bounds=box, producer_share=1, crisscross=False)
     surrogate(fun, bounds=box, asynchronous=True, evaluated=([[0, 0]], [0.0]))
+    auto(fun, {"a": 1, "b": "Ni"}, bounds={"a": (0, 1)}, choices={"b": ["Ni", "Pt"]})
+    auto(fun, integrality=["a"], maximize=True, fun_name="yield", evaluated="old.csv")
     for method in (auto, esta):
         method(fun, x0, rng=0)
 
@@ -110,6 +112,7 @@ def results() -> OptimizeResult:
     assert_type(result.x, Array)
     assert_type(result.fun, float)
     assert_type(result.history, Array)
+    print(result.params["a"], result.summary().splitlines())
     assert_type(result.slack, list[Array])
     assert_type(METHODS["auto"](fun, x0).nfail, int)
     print(result["x"], result.get("maxcv"), result.message)

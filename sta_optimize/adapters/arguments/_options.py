@@ -120,13 +120,18 @@ class Options:
         dict of 1-D arrays.
     workers : int, Executor, Dask Client or map-like callable, default 1
         What evaluates each batch: so many processes, where -1 uses all cores, or
-        the user's own workers. In batches, the result is the same as with one.
+        the user's own workers. In batches, the result is the same as with one. A
+        function like `map` finishes its batch even after `max_time`, and gradients are
+        then computed in the calling process.
     catch : exception class or tuple of them, optional
         Errors that mark a point as failed, and do not end the run. `Exception` also
-        covers a worker that dies.
+        covers a worker that dies. In a serial run, ``sys.exit`` is caught only if
+        `SystemExit` is listed. If a vectorized call fails, its points are run again one
+        by one.
     eval_timeout : float, optional
         Seconds after which an evaluation is killed, with the programs that it
-        started, and marked as failed. The functions then run in another process.
+        started, and marked as failed. The functions then run in another process. A
+        worker's start is not timed, but an import inside the function is.
     checkpoint : str or path-like, optional
         A file from which the same call continues after a crash.
     verify_checkpoint : bool, default True

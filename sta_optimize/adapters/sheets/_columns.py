@@ -58,7 +58,7 @@ class Numbers:
         if (number := self._numbers[j].get(cell)) is None:
             if (word := plain(cell).casefold()) in _WORDS or not word:
                 return _WORDS.get(word)
-            advice = "write it without a unit. A result may also be empty, or 'failed'"
+            advice = "leave out any unit or remark. A result may be empty, or 'failed'"
             raise self._table.error(i, j, f"is not a number; {advice}")
         if number.rival is None or marks == {number.mark}:
             return number.value
@@ -87,7 +87,7 @@ def read_labels(
     if not isinstance(cells, list):
         cells = [None if np.isnan(cell) else cell for cell in cells.tolist()]
     texts = [None if cell is None else str(cell) for cell in cells]
-    is_intact = any(map(finder.is_intact, set(texts)))
+    is_intact = any(map(finder.is_intact, {c for c in cells if isinstance(c, str)}))
     found = {text: finder.find(text, is_intact) for text in set(texts)}
     for i, text in enumerate(texts):
         if not found[text]:

@@ -39,9 +39,8 @@ def read_csv(path: Path, names: Sequence[str], labels: Iterable[str]) -> Table:
     The `names` and `labels` also show which encoding is right.
     """
     name = show(path.name)
-    text = _decode(_read_bytes(path, name), [*names, *labels]).rstrip("\x1a\0")
-    if "\0" in text:
-        raise ValueError(f"{name} is not text; save the sheet as CSV.")
+    text = _decode(_read_bytes(path, name), [*names, *labels]).rstrip("\x1a")
+    text = text.replace("\0", " ")  # Some exports pad their cells with these.
     if sum(map(text.count, (*DELIMITERS, "\n", "\r"))) > _MOST_CELLS:
         raise ValueError(
             f"{name} has more than {_MOST_CELLS:,} cells, which is the limit for a "

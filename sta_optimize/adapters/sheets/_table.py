@@ -49,6 +49,10 @@ class Table:
 
     def lacks(self, names: Sequence[str]) -> ValueError:
         """Return the error for columns that are missing."""
+        if not self.headings:
+            return ValueError(
+                f"{self.name} is empty; it needs the columns {show(names)}."
+            )
         alike = [each for each in self.headings if loose(names[0]) in loose(each)]
         hint = suggest(names[0], self.headings) or (
             f" Did you mean {alike[0]!r}?" if len(alike) == 1 else ""

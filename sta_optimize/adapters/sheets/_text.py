@@ -120,8 +120,9 @@ class Labels:
         return self._alike.get(loose(text)) or as_number
 
     def is_intact(self, cell: object) -> bool:
-        """Tell whether a cell has a label that no spreadsheet would have left so."""
-        return cell in self._exact and bool(re.fullmatch(r"0\d+", str(cell)))
+        """Tell whether a cell has a label that a spreadsheet would have rewritten."""
+        number = _numeric(cell) if isinstance(cell, str) else None
+        return number is not None and cell in self._exact and cell != f"{number:.15g}"
 
 
 def _numeric(text: str) -> float | None:
