@@ -72,9 +72,8 @@ class Evaluator:
 
     def __init__(self, functions: UserFunctions, promptly: bool = True) -> None:
         self.functions = functions
-        self._plain = not (
-            promptly or functions.constraints or functions.catch or functions.cost
-        )
+        extras = functions.constraints or functions.catch or functions.cost
+        self._plain = not (promptly or extras)
 
     def evaluate(self, points: Array, deliver: Deliver) -> None:
         """Deliver the values at the rows of `points`, in any order."""

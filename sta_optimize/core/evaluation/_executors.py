@@ -1,9 +1,10 @@
 """The user's own workers: an executor, a function like `map`, or a joblib backend."""
 
 import math
+import multiprocessing.pool
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -36,8 +37,7 @@ class ExecutorPool(Pool):
         self._done: SimpleQueue[Future[Outcome]] = SimpleQueue()
 
     def submit(self, task: Task) -> None:
-        future = self._submit(task)
-        self._tasks[future] = task
+        self._tasks[future := self._submit(task)] = task
         future.add_done_callback(self._done.put)
 
     def finished(self, patience: float) -> Iterator[tuple[Task, Outcome]]:
@@ -130,9 +130,11 @@ class MapPool(Pool):
     size = math.inf
     derivatives = Evaluator.derivatives  # A map is promised nothing but points.
 
-    def __init__(self, functions: UserFunctions, workers: Callable[..., Any]) -> None:
+    def __init__(self, functions: UserFunctions, workers: Any) -> None:
         super().__init__(functions)
-        self._workers, self._payload = workers, Payload(functions, _BY_NAME)
+        local = ProcessPoolExecutor, multiprocessing.pool.Pool
+        is_local = isinstance(getattr(workers, "__self__", None), local)
+        self._workers, self._payload = workers, Payload(functions, _BY_NAME, is_local)
 
     def finished(self, patience: float) -> Iterator[tuple[Task, Outcome]]:
         if patience:  # Nothing runs but while we wait.
@@ -164,18 +166,18 @@ class JoblibPool(MapPool):
         import joblib
 
         form = "generator_unordered" if backend.supports_return_generator else "list"
-        self._parallel = joblib.Parallel(workers, return_as=form, batch_size=1)
-        super().__init__(functions, self._parallel.__enter__())
+        parallel = joblib.Parallel(workers, return_as=form, batch_size=1)
+        super().__init__(functions, parallel.__enter__())
         is_local = isinstance(backend, joblib.parallel.MultiprocessingBackend)
         self._payload = Payload(functions, is_local=is_local)
         self.size = joblib.effective_n_jobs(workers)
 
     def close(self) -> None:
-        self._parallel.__exit__(None, None, None)
+        self._workers.__exit__(None, None, None)
 
     def _map(self, tasks: list[Task]) -> Iterable[tuple[Task, Outcome]]:
         wanted = takewhile(lambda _: self._wants_more, tasks)
-        yield from self._parallel((_pair, (self._payload, each), {}) for each in wanted)
+        yield from self._workers((_pair, (self._payload, each), {}) for each in wanted)
 
 
 def _at_point(payload: Payload, x: Array) -> Outcome:

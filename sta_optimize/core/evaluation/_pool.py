@@ -13,8 +13,7 @@ from sta_optimize.core.problem._user_functions import no_values
 from ._evaluator import Deliver, Evaluator, PointSource, Receive
 from ._tasks import Outcome, Task, compute_derivatives, compute_values
 
-# The longest wait for a task, after which a pool looks at its workers again.
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 0.5  # A pool that waits for a task looks at its workers so often.
 
 
 class Pool(Evaluator):
