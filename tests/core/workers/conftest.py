@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from sta_optimize.core.evaluation import _pool
+from sta_optimize.core.evaluation import _pool, _processes
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -12,5 +12,6 @@ def pytest_pyfunc_call():
 
 
 @pytest.fixture(autouse=True)
-def _short_waits(monkeypatch):
+def _waits(monkeypatch):
     monkeypatch.setattr(_pool, "_POLL_SECONDS", 0.02)
+    monkeypatch.setattr(_processes, "_GRACE_SECONDS", 100)  # For a busy machine

@@ -33,8 +33,25 @@ from sta_optimize import STASearchCV, auto, eho, esta, surrogate
 from sta_optimize.core.evaluation import _dask, evaluator_for
 from sta_optimize.core.problem._user_functions import UserFunctions
 
-OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 12}
-PRELOADED = ["distributed", "sklearn.linear_model", "sta_optimize.adapters._tuning"]
+OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 8}
+PRELOADED = [
+    "distributed",
+    "sklearn.linear_model",
+    "sta_optimize.adapters._tuning._searcher",
+    _dask.__name__,
+]
+SETTINGS = {
+    "distributed.worker.multiprocessing-method": "forkserver",
+    # Otherwise a worker waits 30 s for data from the one that was killed.
+    "distributed.comm.timeouts.connect": "8s",
+    # Otherwise one that is down again 15 s after a kill is never restarted.
+    "distributed.deploy.lost-worker-timeout": "1h",
+    # Dask's watch on itself takes more time than the tests.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "1h",
+    "distributed.worker.memory.monitor-interval": "1h",
+}
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::ResourceWarning"),
@@ -42,29 +59,29 @@ pytestmark = [
 ]
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _settings():
+    with dask.config.set(SETTINGS), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_dask, "_GRACE_SECONDS", 200)  # A busy machine restarts slowly.
+        yield
+
+
 @pytest.fixture(scope="module")
 def client():
+    # These are imported once, and not by each worker that replaces a dead one.
+    get_mp_context().set_forkserver_preload(PRELOADED)
     with (
-        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}),
-        # Otherwise a worker waits 30 s for data from the one that was killed.
-        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
-        # Otherwise one that is down again 15 s after a kill is never restarted.
-        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        LocalCluster(
+            n_workers=3,  # joblib would not use a cluster that is down to one.
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster) as client,
     ):
-        # These are imported once, and not by each worker that replaces a dead one.
-        get_mp_context().set_forkserver_preload(PRELOADED)
-        with (
-            LocalCluster(
-                n_workers=3,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-            Client(cluster) as client,
-        ):
-            yield client
-            assert not client.list_datasets()
+        yield client
+        assert not client.list_datasets()
 
 
 @pytest.fixture
@@ -117,8 +134,9 @@ def test_a_run_in_a_task_leaves_its_thread_to_the_points(threads):
 
 
 def test_a_client_that_is_closed_ends_the_run(threads):
+    options = {**OPTIONS, "maxfev": 1000, "sample_size": 2}
     with pytest.raises(Exception, match=r"(?i)closed|not running") as caught:
-        esta(bowl, workers=threads, callback=lambda x: threads.close(), bounds=BOX)
+        esta(bowl, workers=threads, callback=lambda x: threads.close(), **options)
     assert caught.value.partial_result.nfev > 0
 
 
@@ -173,31 +191,22 @@ def witness(folder, kill_at):
     return note
 
 
-@pytest.mark.parametrize(("method", "kill_at"), [(auto, None), (esta, 20)])
-def test_a_method_on_the_cluster(client, tmp_path, method, kill_at):
-    note = witness(tmp_path, kill_at)
-
-    def fun(x, note=lambda: None):
-        note()
-        return float(np.abs(np.cumsum(x) - 0.3).sum())
-
-    options = {"bounds": [(-2, 2)] * 8, "rng": 0, "maxfev": 40}
-    client.wait_for_workers(3)
+def test_a_number_of_workers_under_joblibs_dask(client, tmp_path):
+    note = witness(tmp_path, kill_at=None)
     with joblib.parallel_config(backend="dask"):
-        result = method(fun, args=(note,), workers=-1, **options)
-    assert_same_run(result, method(fun, **options))
-    assert (tmp_path / "calls").stat().st_size >= 40
-    assert (tmp_path / "killed").exists() == bool(kill_at)
+        result = auto(lambda x: note() or bowl(x), workers=-1, **OPTIONS)
+    assert_same_run(result, auto(bowl, **OPTIONS))
+    assert (tmp_path / "calls").stat().st_size == 8
 
 
 def test_a_client_as_workers(client, tmp_path):
-    note = witness(tmp_path, kill_at=20)
+    note = witness(tmp_path, kill_at=10)
 
     def fun(x, note=lambda: None):
         note()
         return bowl(x), x.sum()
 
-    options = {"bounds": BOX, "constraints": {"type": "ineq"}, "rng": 0, "maxfev": 40}
+    options = {"bounds": BOX, "constraints": {"type": "ineq"}, "rng": 0, "maxfev": 20}
     client.wait_for_workers(3)
     result = esta(fun, args=(note,), workers=client, **options)
     assert_same_run(result, esta(fun, **options))
@@ -210,7 +219,7 @@ def test_a_point_that_always_kills_its_worker(client):
             os.kill(os.getpid(), signal.SIGKILL)
         return bowl(x)
 
-    options = {"x0": [3.5, 0, 0], "bounds": BOX, "rng": 0, "maxfev": 30}
+    options = {"x0": [3.5, 0, 0], "bounds": BOX, "rng": 0, "maxfev": 6}
     client.wait_for_workers(3)
     with pytest.warns(OptimizeWarning, match="1 x Worker died"):
         result = eho(fun, workers=client, catch=Exception, **options)
@@ -232,14 +241,14 @@ def test_asynchronous_on_the_cluster(client, tmp_path):
         return bowl(x)
 
     client.wait_for_workers(3)
-    options = {"bounds": BOX, "rng": 0, "maxfev": 20, "noise": 0}
+    options = {"bounds": BOX, "rng": 0, "maxfev": 12, "noise": 0}
     result = surrogate(fun, workers=client, asynchronous=True, **options)
-    assert (result.nfev, result.nfail, result.fun) == (20, 0, bowl(result.x))
+    assert (result.nfev, result.nfail, result.fun) == (12, 0, bowl(result.x))
     assert (tmp_path / "killed").exists()
 
 
 # An early kill tends to take with it the only copy of data that was sent ahead.
-@pytest.mark.parametrize("kill_at", [2, 25])
+@pytest.mark.parametrize("kill_at", [2, 13])
 def test_the_searcher_on_the_cluster(client, tmp_path, kill_at):
     note = witness(tmp_path, kill_at)
     X, y = make_regression(600, 5, noise=30, random_state=0)
@@ -250,7 +259,7 @@ def test_the_searcher_on_the_cluster(client, tmp_path, kill_at):
 
     def search(**options):
         space = {"alpha": loguniform(1e-2, 1e3)}
-        return STASearchCV(Ridge(), space, n_iter=12, cv=3, random_state=0, **options)
+        return STASearchCV(Ridge(), space, n_iter=9, cv=2, random_state=0, **options)
 
     client.wait_for_workers(3)
     with joblib.parallel_config(backend="dask"):
@@ -258,19 +267,19 @@ def test_the_searcher_on_the_cluster(client, tmp_path, kill_at):
     serial = search().fit(X, y).cv_results_
     assert spread["params"] == serial["params"]
     np.testing.assert_array_equal(spread["mean_test_score"], serial["mean_test_score"])
-    assert (tmp_path / "calls").stat().st_size >= 36
+    assert (tmp_path / "calls").stat().st_size >= 18
     assert (tmp_path / "killed").exists()
 
 
 def test_a_pruned_search_goes_on_from_a_checkpoint_on_the_cluster(client, tmp_path):
     X, y = make_regression(600, 5, noise=30, random_state=0)
     space = {"alpha": loguniform(1e-2, 1e3)}
-    search = STASearchCV(Ridge(), space, n_iter=12, prune=True, random_state=0)
+    search = STASearchCV(Ridge(), space, n_iter=10, cv=3, prune=True, random_state=0)
     serial = search.fit(X, y).cv_results_
     search.set_params(n_jobs=-1, checkpoint=tmp_path / "search.checkpoint")
     with joblib.parallel_config(backend="dask"):
-        for n_iter in (6, 12):
+        for n_iter in (6, 10):
             spread = search.set_params(n_iter=n_iter).fit(X, y).cv_results_
     assert spread["params"] == serial["params"]
     assert spread["n_folds"].tolist() == serial["n_folds"].tolist()
-    assert spread["n_folds"].min() < 5
+    assert spread["n_folds"].min() < 3

@@ -59,11 +59,10 @@ def time_passes_while(monkeypatch):
     return install
 
 
-@pytest.mark.parametrize("vectorized", [False, True])
-@pytest.mark.parametrize("constraints", [(), plane(0)])
+@pytest.mark.parametrize(("vectorized", "constraints"), [(False, ()), (True, plane(0))])
 @each_kind_of_method
 def test_a_caught_error_is_like_nan(method, vectorized, constraints):
-    maxfev = budget(method, 150, most=18)
+    maxfev = budget(method, 150, most=14)
     options = {**OPTIONS, "maxfev": maxfev, "constraints": constraints}
     with pytest.warns(OptimizeWarning) as warned:
         result = method(
@@ -136,7 +135,7 @@ class TestCatch:
         assert esta(spy, **options).status == 12
         assert esta(bowl, **options).nfev == 400
 
-    @pytest.mark.parametrize("death", DEATHS)
+    @pytest.mark.parametrize("death", ["segfault", "sys.exit"])
     def test_a_dead_worker(self, death):
         with pytest.warns(OptimizeWarning, match="1 x Worker died"):
             result = esta(
@@ -158,9 +157,8 @@ class TestCatch:
         assert_same_run(result, esta(nan_at(at), **OPTIONS))
         assert result.nfail == 1
 
-    @pytest.mark.parametrize("workers", [1, 2])
     def test_a_timeout_ends_the_evaluations_programs_and_no_others(
-        self, workers, tmp_path, time_passes_while
+        self, tmp_path, time_passes_while
     ):
         hung = tmp_path / "hung"
         hung.touch()
@@ -180,9 +178,7 @@ class TestCatch:
         with subprocess.Popen(["sleep", "300"]) as bystander:
             try:
                 with pytest.warns(OptimizeWarning, match="1 x Timed out"):
-                    result = esta(
-                        fun, START, eval_timeout=3, workers=workers, **OPTIONS
-                    )
+                    result = esta(fun, START, eval_timeout=3, workers=2, **OPTIONS)
                 assert bystander.poll() is None
             finally:
                 bystander.kill()

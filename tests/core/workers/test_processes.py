@@ -26,19 +26,13 @@ from faults import (
     is_alive,
     kill,
 )
-from helpers import BOX, CENTRE, TESTS, assert_same_run, bowl
+from helpers import BOX, CENTRE, assert_same_run, bowl
 from scipy.optimize import LinearConstraint
 
 from sta_optimize import auto, eho, esta, read_checkpoint
 from sta_optimize.core.evaluation import _processes
 
 OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 30}
-HEADER = f"""
-import ctypes, multiprocessing, os, subprocess, sys
-sys.path.insert(0, {str(TESTS)!r})
-from helpers import bowl
-from sta_optimize import eho
-"""
 
 
 def ask(fun, **options):
@@ -250,7 +244,9 @@ def test_a_worker_that_loads_a_model_is_not_taken_for_a_leak(tmp_path):
 
 
 def test_after_kill_9_nothing_is_lost_and_nothing_runs_on(tmp_path):
-    script = f"""{HEADER}
+    script = f"""
+import ctypes, os, subprocess
+from sta_optimize import eho
 def fun(x):
     with open("pids", "a") as file:
         print(os.getpid(), file=file)
@@ -258,7 +254,7 @@ def fun(x):
             print(subprocess.Popen(["sleep", "300"]).pid, file=file, flush=True)
             open("stuck", "w").close()
             ctypes.PyDLL(None).sleep(300)  # This holds the GIL.
-    return bowl(x)
+    return x @ x
 eho(fun, {START}, population_size=20, workers=2, checkpoint="run", **{OPTIONS})
 """
     path = tmp_path / "run"
@@ -274,12 +270,19 @@ eho(fun, {START}, population_size=20, workers=2, checkpoint="run", **{OPTIONS})
 
 
 def test_idle_workers_hold_up_no_exit_and_serve_no_fork():
-    script = f"""{HEADER}
+    script = """
+import multiprocessing, os, signal, sys, numpy
+from sta_optimize.core.evaluation import evaluator_for
+from sta_optimize.core.problem._user_functions import UserFunctions
 def fun(x):
+    multiprocessing.get_context("fork").Process(target=signal.pause).start()
     print("ran")
     return os.getppid()
 def run():
-    assert eho(fun, bounds=[(0, 1)], maxfev=1, workers=2).fun == os.getpid()
+    found, pool = [], evaluator_for(UserFunctions(fun), 2, None, True)
+    pool.evaluate(numpy.ones((1, 1)), lambda _, values, __: found.extend(values[0]))
+    pool.close()
+    assert found == [os.getpid()]
 run()
 child = multiprocessing.get_context("fork").Process(target=run)
 child.start()

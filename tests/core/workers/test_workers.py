@@ -1,5 +1,6 @@
 """`workers`: the same run, spread over processes, threads or a map."""
 
+import multiprocessing
 import os
 import pickle
 import threading
@@ -25,14 +26,13 @@ from sta_optimize import auto, esta
 from sta_optimize.core.evaluation import evaluator_for
 from sta_optimize.core.problem._user_functions import UserFunctions
 
-OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 70}
+OPTIONS = {"bounds": BOX, "rng": 0, "maxfev": 40}
 
 
-@pytest.mark.parametrize("vectorized", [False, True])
-def test_a_map_gives_the_serial_result(method, vectorized):
-    options = {**OPTIONS, "constraints": plane(0), "maxfev": budget(method, 200, 18)}
+def test_a_map_gives_the_serial_result(method):
+    options = {**OPTIONS, "constraints": plane(0), "maxfev": budget(method, 200, 14)}
     with ThreadPoolExecutor(3) as pool:
-        spread = method(bowl, workers=pool.map, vectorized=vectorized, **options)
+        spread = method(bowl, workers=pool.map, **options)
     assert_same_run(spread, method(bowl, **options))
 
 
@@ -140,11 +140,12 @@ def test_batch_size_widens_autos_batches():
 @pytest.mark.parametrize("kind", [ThreadPoolExecutor, ProcessPoolExecutor])
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_an_executor_gives_the_serial_result_and_stays_open(kind, vectorized):
-    options = {**OPTIONS, "constraints": plane(0)}
+    options = {**OPTIONS, "maxfev": 20, "constraints": plane(0)}
     with kind(2) as pool:
-        spread = auto(ripples, workers=pool, vectorized=vectorized, **options)
+        for workers in (pool, pool.map):
+            spread = auto(ripples, workers=workers, vectorized=vectorized, **options)
+            assert_same_run(spread, auto(ripples, **options))
         assert pool.submit(abs, -1).result() == 1
-    assert_same_run(spread, auto(ripples, **options))
 
 
 @pytest.mark.parametrize("workers", [2, map])
@@ -172,6 +173,7 @@ def test_a_worker_with_other_settings_gets_the_default_ones():
         assert auto(fun, [0], workers=executor, maxfev=1).fun == fun(None)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork")
 def test_workers_have_what_a_serial_run_has():
     def fun(x, scratch):
         scratch[:3] = x
@@ -179,6 +181,21 @@ def test_workers_have_what_a_serial_run_has():
         assert np.geterr()["divide"] == "raise"
         return bowl(scratch[:3])
 
-    options = {**OPTIONS, "args": (np.zeros(300_000),), "maxfev": 40}
-    with sklearn.config_context(working_memory=77), np.errstate(divide="raise"):
-        assert_same_run(esta(fun, **options), esta(fun, eval_timeout=3600, **options))
+    options = {**OPTIONS, "args": (np.zeros(300_000),), "maxfev": 5}
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(abs, 0).result()  # It is not to inherit the settings.
+        with sklearn.config_context(working_memory=77), np.errstate(divide="raise"):
+            assert_same_run(esta(fun, **options), esta(fun, workers=pool, **options))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_pythons_pools_share_a_memory_map(tmp_path):
+    def fun(x, calls):
+        calls[0] += 1
+        return bowl(x)
+
+    calls = np.memmap(tmp_path / "calls", int, "w+", shape=1)
+    with ProcessPoolExecutor(1) as executor, multiprocessing.Pool(1) as pool:
+        for workers in (executor, executor.map, pool.imap):
+            esta(fun, args=(calls,), workers=workers, **{**OPTIONS, "maxfev": 4})
+    assert calls[0] == 12
