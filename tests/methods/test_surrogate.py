@@ -7,6 +7,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.stats import norm
 
 from sta_optimize import AskTell, problems, surrogate
+from sta_optimize.methods.surrogate import _global_model, _planner
 from sta_optimize.models._posterior import log_expected_improvement
 
 TILT = np.array([[3.0, 1, 0], [-1, 9, 2], [0.5, -2, 1]])
@@ -154,3 +155,61 @@ def test_log_expected_improvement():
     np.testing.assert_allclose(log_expected_improvement(2 * z, np.array(2.0)), exact)
     far = log_expected_improvement(np.array([-1e5, -1e3, -50]), np.ones(3))
     assert (np.diff(far) > 0).all()
+
+
+METALS = {"Pd": (2.0, -3.0, 1), "Ni": (-2.0, 1.0, 0), "Pt": (0.5, 0.5, 2)}
+SHEET = {"bounds": {"a": (-4, 4), "b": (-4, 4)}, "choices": {"metal": list(METALS)}}
+
+
+def by_metal(p):
+    a, b, price = METALS[p["metal"]]
+    return price + (p["a"] - a) ** 2 + (p["a"] - a + p["b"] - b) ** 2
+
+
+def test_the_best_numbers_depend_on_the_label():
+    result = surrogate(by_metal, f_target=1e-5, rng=0, **SHEET)
+    assert (result.status, result.params["metal"]) == (1, "Ni")
+
+
+@pytest.mark.parametrize("model", ["global", "local"])
+def test_the_models_do_not_see_the_order_of_the_labels(model, monkeypatch):
+    """The same results and the same candidates give the same next points."""
+    rng = np.random.default_rng(1)
+    numbers, metals = rng.uniform(-4, 4, (2, 42, 2)), rng.choice(list(METALS), (2, 42))
+    values = [
+        np.nan if a > 3 else by_metal({"a": a, "b": b, "metal": metal})
+        for (a, b), metal in zip(numbers[0], metals[0], strict=True)
+    ]
+    monkeypatch.setattr(_planner, "_TURNS_WITH_LABELS", [model])
+
+    def next_points(order):
+        x = np.dstack([numbers, np.vectorize(order.index)(metals)])
+        drawn = (x[1] + [4, 4, 0.5]) / [8, 8, 3]
+        monkeypatch.setattr(_global_model, "draw_candidates", lambda *_: drawn)
+        spy, options = Spy(by_metal), {**SHEET, "choices": {"metal": order}}
+        surrogate(spy, evaluated=(x[0], values), maxfev=4, rng=0, **options)
+        return spy.points
+
+    first, second = next_points(["Pd", "Ni", "Pt"]), next_points(["Ni", "Pt", "Pd"])
+    assert first == [pytest.approx(each, abs=1e-4) for each in second]
+
+
+@pytest.mark.parametrize("deviation", [0, 0.1])
+def test_labels_alone(deviation):
+    luck = np.random.default_rng(99)
+    spy = Spy(lambda p: len(p["a"]) + len(p["b"]) + deviation * luck.normal())
+    choices = {"a": ["xxx", "x", "xxxxx"], "b": ["yyyy", "yyyyyy", "yy", "yyy"]}
+    result = surrogate(
+        spy, bounds={}, choices=choices, maxfev=30, noise=deviation, rng=0
+    )
+    assert result.params == {"a": "x", "b": "yy"}
+    assert result.nfev == (30 if deviation else 12)
+
+
+def test_labels_under_a_constraint_with_a_price():
+    limit = NonlinearConstraint(lambda p: p["a"], -1.5, np.inf)
+    result = surrogate(by_metal, constraints=limit, maxfev=70, rng=0, **SHEET)
+    a, _, price = METALS[result.params["metal"]]
+    gap = max(-1.5 - a, 0)
+    assert result.fun == pytest.approx(price + gap**2, abs=1e-3)
+    assert not abs(result.multipliers[0][0] - 2 * gap) > 0.1

@@ -4,7 +4,6 @@ import numpy as np
 
 from sta_optimize.core._types import Array, Mask
 from sta_optimize.core.problem._space import Space
-from sta_optimize.methods._candidates import unit_cube
 from sta_optimize.models._posterior import Posterior
 
 # A positive variable whose bounds differ by this factor may get a logarithmic scale, on
@@ -18,20 +17,31 @@ _MOST_POINTS, _MISFIT = 80, 1e-5
 class Cube:
     """Scales each variable to the range from 0 to 1.
 
+    The `logarithmic` ones turn linear below the share `offset` of their range.
+
     Attributes
     ----------
+    space : Space
+        The cube as a trust region sees it, which holds the labels and moves the rest.
+    integer, unordered : ndarray of bool
+        Which variables are whole numbers in an order, and which are labels.
     spacing : ndarray
         The distance between an integer's positions, and 0 for other variables.
     """
 
-    def __init__(self, space: Space, logarithmic: bool) -> None:
-        self._variables, self.space = space, unit_cube(space.size)
-        self.size, self.integer = space.size, space.integer
-        self._logarithmic = logarithmic & _spans_a_ratio(space)
-        self._offset = _OFFSET * space.width
+    def __init__(
+        self, space: Space, logarithmic: Mask | bool, offset: float = _OFFSET
+    ) -> None:
+        self._variables, self.size = space, space.size
+        self.integer, self.unordered = space.integer & ~space.unordered, space.unordered
+        self.space = Space(
+            np.zeros(self.size), np.ones(self.size), self.unordered, None
+        )
+        self._logarithmic = np.broadcast_to(logarithmic, space.size)
+        self._offset = offset * space.width
         self._low = self._stretch(space.low)
         self._width = self._stretch(space.high) - self._low
-        self.spacing: Array = space.integer / self._width
+        self.spacing: Array = self.integer / self._width
 
     def encode(self, points: Array) -> Array:
         """Return the positions of `points` in the cube."""
@@ -52,6 +62,15 @@ class Cube:
         """Return the positions of the nearest valid points."""
         return self.encode(self.decode(positions))
 
+    def embed(self, positions: Array) -> Array:
+        """Return coordinates in which any two labels of a variable are 1 apart."""
+        columns = [positions[:, ~self.unordered]]
+        for axis in np.flatnonzero(self.unordered):
+            count = self._width[axis]
+            labels = np.floor(positions[:, axis, None] * count)
+            columns.append((labels == np.arange(count)) / np.sqrt(2))
+        return np.concatenate(columns, axis=1)
+
     def slopes(self, x: Array) -> Array:
         """Return the derivative of each position by its variable, at the point `x`."""
         return 1 / (self._width * np.where(self._logarithmic, x + self._offset, 1))
@@ -63,8 +82,9 @@ class Cube:
 
 def cubes_for(space: Space) -> list[Cube]:
     """Return the logarithmic cube if there is one, and the linear one."""
-    kinds = (True, False) if _spans_a_ratio(space).any() else (False,)
-    return [Cube(space, each) for each in kinds]
+    positive = (space.lower > 0) & ~space.integer
+    wide = positive & (space.upper >= _LEAST_RATIO * space.lower)
+    return [Cube(space, wide)] * bool(wide.any()) + [Cube(space, False)]
 
 
 def likeliest_cube(cubes: list[Cube], points: Array, outputs: Array) -> Cube:
@@ -73,9 +93,10 @@ def likeliest_cube(cubes: list[Cube], points: Array, outputs: Array) -> Cube:
         return cubes[0]
 
     def typical_error(cube: Cube) -> float:
-        positions = _standardized(cube.encode(points[:_MOST_POINTS]))
+        positions = cube.encode(points[:_MOST_POINTS])
         y = _standardized(outputs[:_MOST_POINTS])
-        return Posterior(_Quadratic(), positions, y, _MISFIT).typical_error
+        x = _standardized(cube.embed(positions))
+        return Posterior(_Quadratic(), x, y, _MISFIT).typical_error
 
     return min(cubes, key=typical_error)
 
@@ -90,8 +111,3 @@ class _Quadratic:
 
 def _standardized(columns: Array) -> Array:
     return np.asarray((columns - columns.mean(axis=0)) / (columns.std(axis=0) + 1e-150))
-
-
-def _spans_a_ratio(space: Space) -> Mask:
-    positive = (space.lower > 0) & ~space.integer
-    return positive & (space.upper >= _LEAST_RATIO * space.lower)

@@ -23,12 +23,19 @@ class Design:
         from scipy.stats import qmc  # Every worker would wait for this import.
 
         self._space, self._cube = space, cube
-        self._sequence = qmc.Sobol(space.size, seed=np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        self._sequence = qmc.Sobol(space.size, seed=rng)
+        # The sequence would otherwise treat neighbours in a list of labels as alike.
+        self._shuffles = {
+            axis: rng.permutation(int(space.width[axis]))
+            for axis in np.flatnonzero(space.unordered)
+        }
         self._positions = self._sequence.random_base2(5)
 
     def start(self, taken: Array, earlier: Array) -> Array | None:
         """Return `x0`, unless it has been tried. `taken` includes `earlier`."""
-        x0, reach = self._space.x0, _NEAR_START * self._space.width
+        space = self._space
+        x0, reach = space.x0, _NEAR_START * space.width * ~space.unordered
         if x0 is None or (taken == x0).all(axis=1).any():
             return None
         now, before = (
@@ -41,7 +48,10 @@ class Design:
         while index >= len(self._positions):
             more = self._sequence.random(len(self._positions))
             self._positions = np.concatenate([self._positions, more])
-        return self._cube.decode(self._positions[index::-1][:_TRIES])
+        points = self._cube.decode(self._positions[index::-1][:_TRIES])
+        for axis, shuffle in self._shuffles.items():
+            points[:, axis] = shuffle[points[:, axis].astype(int)]
+        return points
 
     def anywhere(self, taken: int, rng: np.random.Generator) -> Array:
         """Return points among which one is new, if the space has a new one."""

@@ -5,10 +5,10 @@ from scipy import special
 
 from sta_optimize.core._types import Array
 from sta_optimize.methods._candidates import draw_candidates
+from sta_optimize.models._failures import log_chance_of_value
 from sta_optimize.models._gaussian_process import GaussianProcess, training_rows, warp
 from sta_optimize.models._posterior import Posterior, log_expected_improvement
 
-from ._failures import log_chance_of_value
 from ._observations import Observations
 
 # An equality is widened until this share of the points meets it.
@@ -26,7 +26,7 @@ class GlobalModel:
     """
 
     def __init__(self, data: Observations, rng: np.random.Generator) -> None:
-        self._data, self._unordered = data, np.zeros(data.cube.size, dtype=bool)
+        self._data, self._unordered = data, data.cube.unordered
         self._seen = training_rows(np.arange(len(data.points)), rng)
         rows = training_rows(np.arange(data.valid), rng)
         self._positions = positions = data.positions[rows]
@@ -65,9 +65,9 @@ class GlobalModel:
         scores = log_expected_improvement(gains, prediction.deviation) + chances
         length = _FAILURE_LENGTH * np.sqrt(cube.size)
         scores += log_chance_of_value(
-            data.positions[self._seen] / length,
+            cube.embed(data.positions[self._seen]) / length,
             self._seen < data.valid,
-            candidates / length,
+            cube.embed(candidates) / length,
         )
         return candidates[count:][np.argsort(-scores[count:], kind="stable")]
 

@@ -25,6 +25,8 @@ def surrogate(
     design, three points in four come from a trust region around the best point.
     The fourth is picked by a Gaussian process among candidates from the state
     transition operators. It models the constraints and the chance of failure too.
+    With labels it picks at least every second point, and takes any two labels to be
+    equally different.
 
     Parameters
     ----------
@@ -35,7 +37,10 @@ def surrogate(
         by repeating points, and 0 declares the objective and the constraints exact.
     asynchronous : bool, default False
         Give each worker a new point as soon as it is free. The run then depends
-        on timing, and a seed no longer repeats it.
+        on timing, and a seed no longer repeats it. An iteration is then `batch_size`
+        results. An executor without ``_max_workers`` is taken to have a worker for
+        each core. It cannot be combined with `vectorized`, `polish` or a map as
+        `workers`.
 
     Notes
     -----
@@ -44,7 +49,12 @@ def surrogate(
     each, and choosing a point takes milliseconds, so use `auto` for a cheap
     objective. It has no test of convergence, and spends its whole budget. Under
     random noise `x` is the evaluated point that is best by estimate, and `fun` is
-    that estimate.
+    that estimate. The first repeat, which detects noise, comes after about 25 points,
+    so pass `noise` if a lucky value could meet `f_target` before then.
+
+    A positive variable with a wide range gets a logarithmic scale if that fits better.
+    A nonlinear equality takes several steps to meet, so with a small budget set
+    `catol` to the accuracy that you need.
 
     References
     ----------

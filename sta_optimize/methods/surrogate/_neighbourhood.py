@@ -49,12 +49,13 @@ class Neighbourhood:
 
     A trust region usually remembers its successes. Here they show in the points: a
     failed step leaves a neighbour and shrinks the region, and a good one leaves the
-    neighbours behind.
+    neighbours behind. The region holds the centre's labels, and sees no point with
+    other ones.
 
     Attributes
     ----------
     nearest, rows : ndarray
-        All rows of `data` by their distance, and those to which models are fitted.
+        The rows that it sees by their distance, and those to which models are fitted.
     steps : ndarray
         The positions of `rows`, in the region's coordinates.
     weights : ndarray
@@ -67,7 +68,8 @@ class Neighbourhood:
 
     def __init__(self, data: Observations, centre: int, wide: bool = False) -> None:
         self.data, self.centre, self._wide = data, centre, wide
-        self.size = data.cube.size
+        self._alike = np.flatnonzero(data.alike(centre))
+        self.size = int(np.count_nonzero(~data.cube.unordered))
         self.density = min(_WELL_FILLED / self.size, 1.0)
         self.region = Region(
             data.cube.space, data.positions[centre], np.ones(self.size)
@@ -103,7 +105,8 @@ class Neighbourhood:
         limits = constraints.tightened(np.zeros(1) if margins is None else margins)
         room = region.room
         if integers is not None:
-            room = np.where(self.data.cube.integer, integers - region.x, room)
+            is_integer = self.data.cube.integer[region.axes]
+            room = np.where(is_integer, (integers - region.x)[region.axes], room)
         model = model.transformed(radius * np.eye(self.size))
         step = Subproblem(model, limits, radius * region.basis, room).solve()
         return step._replace(s=radius * step.s)
@@ -122,7 +125,9 @@ class Neighbourhood:
         The region may be too flat to show the slope across it, so this fits a ball.
         """
         data, radius = self.data, self.region.radius
-        steps = (data.positions[self.rows] - self.region.x) / radius
+        steps = (data.positions[self.rows] - self.region.x)[
+            :, self.region.axes
+        ] / radius
         y, errors = data.outputs[self.rows], data.deviations[self.rows]
         flat = Quadratics.constant(y[0], self.size)
         try:
@@ -145,8 +150,8 @@ class Neighbourhood:
     def _first_shape(self) -> Array:
         """Return a basis that is long where the next best points lie."""
         data, n = self.data, self.size
-        runners_up = data.positions[self.centre + 1 : data.valid][: _RUNNERS_UP * n]
-        steps = runners_up - self.region.x
+        worse = self._alike[(self._alike > self.centre) & (self._alike < data.valid)]
+        steps = self.region.steps_to(data.positions[worse[: _RUNNERS_UP * n]])
         steps /= np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300
         spread = n * steps.T @ steps / max(len(steps), 1)
         return np.asarray(
@@ -180,7 +185,8 @@ class Neighbourhood:
         data, region, centre = self.data, self.region, self.centre
         distances = np.linalg.norm(region.steps_to(data.positions), axis=1)
         distances[centre] = -1
-        self.nearest = nearest = distances.argsort(kind="stable")
+        nearest = self._alike[distances[self._alike].argsort(kind="stable")]
+        self.nearest = nearest
         others = nearest[nearest < data.valid][1:_MOST_POINTS]
         gaps = np.abs(data.outputs[others, 0] - data.outputs[centre, 0])
         self.ties = int((gaps <= _TIE * data.deviations[centre, 0]).sum())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sta_optimize.core._types import Array
+from sta_optimize.core._types import Array, Mask
 from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.problem._constraints import ConstraintSet
 from sta_optimize.core.problem._noise import Noise
@@ -79,6 +79,13 @@ class Observations:
         known = slice(self.valid)
         self.cube = likeliest_cube(cubes, self.points[known], self.targets[known])
         self.positions = self.cube.encode(self.points)
+
+    def alike(self, row: int, positions: Array | None = None) -> Mask:
+        """Tell which of the points, or of other `positions`, have a row's labels."""
+        others = self.positions if positions is None else positions
+        return np.asarray(
+            (others == self.positions[row])[:, self.cube.unordered].all(1)
+        )
 
     def _compress_violations(self) -> None:
         """Take the logarithm of violations that would swamp the others in a fit."""

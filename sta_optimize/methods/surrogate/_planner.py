@@ -1,17 +1,20 @@
 """Which model chooses the next point."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from sta_optimize.core._types import Array
-from sta_optimize.core.problem._batch import Batch
+from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.run._search import Search
 
 from ._cube import cubes_for
 from ._design import Design
+from ._global_model import GlobalModel
 from ._linear import meet_linear
-from ._models import Models
+from ._local_model import LocalModel
+from ._neighbourhood import Neighbourhood
 from ._observations import Observations
 
 # The points take these turns. Tuned on instances 1 to 10 of bbob, and on the designs.
@@ -20,12 +23,101 @@ from ._observations import Observations
 #   wide:   a larger region around that basin
 #   global: anywhere in the bounds
 _TURNS = ("best", "next", "wide", "global")
+# Only the global model changes labels, or learns from one label about another. So it
+# gets more turns, and all of them until a centre's labels have so many points for each
+# variable, and one more. Tuned on the tuning suite of benchmarks/labels.py.
+_TURNS_WITH_LABELS, _LEAST_ALIKE = ("best", "global", "next", "global"), 4
 # One point in so many may be a repeat, after so many points plus one for each variable.
 _REPEAT_EVERY, _FIRST_REPEAT = 12, 20
 # A first repeat is asked for at most so often, and noise is measured by so many.
 _CHANCES = 3
 # When a noisy space is exhausted, so many of the best points are repeated in turn.
 _BEST_FEW = 3
+# The centre moves at most so many times to a neighbour with a better merit.
+_RECENTRINGS = 2
+# A point is the best of its basin if no better one is within this share of the cube's
+# diagonal. At most so many basins are looked at.
+_APART, _MOST_BASINS = 0.1, 12
+# A basin has converged if 2 n + 2 other points are within this share of each range.
+_CONVERGED = 1e-3
+
+
+class _Models:
+    """All models of one set of results, each fitted when it is first needed."""
+
+    def __init__(self, data: Observations, seed: int) -> None:
+        self.data, self._seed = data, seed
+        self._neighbourhoods: dict[tuple[int, bool], Neighbourhood] = {}
+        self._local_models: dict[tuple[int, bool], LocalModel] = {}
+
+    @cached_property
+    def overall(self) -> GlobalModel:
+        """The model of the whole space."""
+        rng = np.random.default_rng([self._seed, len(self.data.points), 1])
+        return GlobalModel(self.data, rng)
+
+    def has_region(self, centre: int) -> bool:
+        """Tell whether a row has variables to move, and enough points to move by."""
+        data, ordered = self.data, np.count_nonzero(~self.data.cube.unordered)
+        alike = np.count_nonzero(data.alike(centre)[: data.valid])
+        return bool(ordered == data.cube.size or alike > _LEAST_ALIKE * ordered > 0)
+
+    def near(self, centre: int, wide: bool = False) -> Neighbourhood:
+        """Return the trust region around a row of `data`."""
+        if (centre, wide) not in self._neighbourhoods:
+            self._neighbourhoods[centre, wide] = Neighbourhood(self.data, centre, wide)
+        return self._neighbourhoods[centre, wide]
+
+    def local(self, centre: int, wide: bool = False) -> LocalModel:
+        """Return the model around a row of `data`."""
+        if (centre, wide) not in self._local_models:
+            self._local_models[centre, wide] = LocalModel(self.near(centre, wide))
+        return self._local_models[centre, wide]
+
+    def best_by_estimate(self) -> tuple[Point, float]:
+        """Return the best of the noisy points, and its objective's standard error."""
+        if self.has_region(0):
+            return self.local(0).best_by_estimate()
+        # Without a model, a point that was repeated is less likely to be lucky.
+        data, rows = self.data, slice(self.data.valid)
+        cautious = data.outputs[rows, 0] + data.deviations[rows, 0]
+        i = np.lexsort((cautious, data.violation[rows]))[0]
+        best = Point.estimate(data.points[i], data.outputs[i], data.constraints)
+        return best, data.deviations.item(i, 0)
+
+    def best_by_merit(self, centre: int) -> int:
+        """Move on to a neighbour whose gain is worth its violation, if there is one."""
+        for _ in range(_RECENTRINGS if self.data.constraints else 0):
+            centre = self.near(centre).best_by_merit()
+        return centre
+
+    @cached_property
+    def open_basin(self) -> int:
+        """The best row whose basin has not converged, or else 0."""
+        return next((i for i in self._basins() if not self._has_converged(i)), 0)
+
+    def _has_converged(self, centre: int) -> bool:
+        """Tell whether points crowd around a row, or have its very value."""
+        data, n = self.data, self.data.cube.size
+        gaps = np.abs(data.positions - data.positions[centre]).max(axis=1)
+        gaps = gaps[data.alike(centre)]
+        same = (data.outputs == data.outputs[centre]).all(axis=1)
+        return bool((gaps < _CONVERGED).sum() > 2 * n + 2 or same.sum() > 4 * n + 4)
+
+    def _basins(self) -> Iterator[int]:
+        """Yield the rows that have no better one near them, the best first."""
+        cube = self.data.cube
+        positions = cube.embed(self.data.positions[: self.data.valid])
+        radius = _APART * np.sqrt(cube.size)
+        covered = np.zeros(len(positions), dtype=bool)
+        for _ in range(_MOST_BASINS):
+            i = int(covered.argmin())
+            if covered[i]:
+                return
+            close = np.linalg.norm(positions - positions[i], axis=1) < radius
+            if not close[:i].any():
+                yield i
+            covered |= close
 
 
 class Planner:
@@ -34,7 +126,7 @@ class Planner:
     def __init__(self, search: Search) -> None:
         self._search, self._cubes = search, cubes_for(search.space)
         self._design = Design(search.space, self._cubes[0], search.seed)
-        self._latest: tuple[bytes, Models] | None = None
+        self._latest: tuple[bytes, _Models] | None = None
 
     def propose(self, told: Batch, pending: Array) -> Array | None:
         """Return one more point, or None if a finite space has none left."""
@@ -50,7 +142,8 @@ class Planner:
             for x in points:
                 if not (taken == x).all(axis=1).any():
                     return np.array(x)
-        if models and self._search.noise.random:
+        noise = self._search.noise
+        if models and (noise.random or noise.declared):
             row = len(taken) % min(models.data.valid, _BEST_FEW)
             return np.array(models.data.points[row])
         return None
@@ -59,11 +152,11 @@ class Planner:
         """Under random noise, replace the luckiest point by the best by estimate."""
         search, models = self._search, self._models_of(told)
         if models and search.noise.random:
-            search.revise(*models.local(0).best_by_estimate())
+            search.revise(*models.best_by_estimate())
         elif search.noise.declared and search.best.usable:
             search.revise(search.best, search.noise.declared)
 
-    def _models_of(self, told: Batch) -> Models | None:
+    def _models_of(self, told: Batch) -> _Models | None:
         """Return the models, once there are enough results to fit them."""
         search = self._search
         if len(told) < max(search.space.size, 3):
@@ -71,10 +164,10 @@ class Planner:
         key = told.x.tobytes() + told.outputs.tobytes()
         if self._latest is None or self._latest[0] != key:
             data = Observations(told, self._cubes, search.constraints, search.noise)
-            self._latest = key, Models(data, search.seed)
+            self._latest = key, _Models(data, search.seed)
         return self._latest[1] if self._latest[1].data.valid else None
 
-    def _wants_repeat(self, models: Models, count: int) -> bool:
+    def _wants_repeat(self, models: _Models, count: int) -> bool:
         """Repeat once to find noise, and then for as long as it hides the gains."""
         noise, n = self._search.noise, self._search.space.size
         since = count - _FIRST_REPEAT - n
@@ -83,10 +176,12 @@ class Planner:
         if not models.data.repeats:
             return since < _CHANCES * _REPEAT_EVERY
         unsure = models.data.repeats < _CHANCES
-        return noise.random and (unsure or models.near(0).ties >= n)
+        return noise.random and (
+            unsure or not models.has_region(0) or models.near(0).ties >= n
+        )
 
     def _candidates(
-        self, models: Models | None, pending: Array, count: int
+        self, models: _Models | None, pending: Array, count: int
     ) -> Iterator[Array]:
         """Yield lists of points, each to fall back on if all before it are taken."""
         rng = np.random.default_rng([self._search.seed, count])
@@ -95,17 +190,20 @@ class Planner:
         else:
             cube = models.data.cube
             waiting = cube.encode(pending[np.lexsort(pending.T)])
-            turn = _TURNS[count % len(_TURNS)]
+            turns = _TURNS_WITH_LABELS if cube.unordered.any() else _TURNS
+            turn = turns[count % len(turns)]
             if turn != "global":
                 yield from self._local(models, turn, waiting, rng)
             yield cube.decode(models.overall.rank(waiting, rng))
         yield self._design.anywhere(count, rng)
 
     def _local(
-        self, models: Models, turn: str, pending: Array, rng: np.random.Generator
+        self, models: _Models, turn: str, pending: Array, rng: np.random.Generator
     ) -> Iterator[Array]:
         data, decode = models.data, models.data.cube.decode
         centre = 0 if turn == "best" else models.open_basin
+        if not models.has_region(centre):
+            return
         if turn != "wide":
             centre = models.best_by_merit(centre)
         # Feasibility is not worth a run if the gain would be lost in the noise.
@@ -118,11 +216,12 @@ class Planner:
             self._note_derivatives(models, centre)
         yield decode(models.local(centre, wide=turn == "wide").rank(pending, rng))
 
-    def _note_derivatives(self, models: Models, centre: int) -> None:
+    def _note_derivatives(self, models: _Models, centre: int) -> None:
         """Keep what the points near `centre` say about the result's multipliers."""
         search, x = self._search, models.data.points[centre]
         if search.constraints:
             by_position, error = models.near(centre).derivatives()
-            jacobian = by_position * models.data.cube.slopes(x)
-            continuous = jacobian[:, ~search.space.integer]
+            ordered = ~search.space.unordered
+            jacobian = by_position * models.data.cube.slopes(x)[ordered]
+            continuous = jacobian[:, ~search.space.integer[ordered]]
             search.sensitivity.note(x, continuous, error, search.best)
