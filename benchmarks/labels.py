@@ -93,9 +93,7 @@ def beam(x, material, section):
 
 
 def two_of_three(x, a, b):
-    """After Ru et al. (2020), "Bayesian Optimisation over Multiple Continuous and
-    Categorical Inputs": each label picks a function, and the two are added.
-    """
+    """Each label picks a function, and the two are added."""
     u, v = 2 * (x - [0.13, -0.21])
     terms = np.array([1.5, 2.25, 2.625]) - u + u * v ** np.arange(1, 4)
     valley = 100 * (v - u * u) ** 2 + (u - 1) ** 2
