@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint, OptimizeWarning
 
 from sta_optimize import AskTell, esta, read_checkpoint
+from sta_optimize.adapters.pareto import pareto
 from sta_optimize.core.problem._space import Space
 
 LAB = {
@@ -349,3 +350,39 @@ def test_earlier_results_are_marked_and_may_be_reordered(path, tmp_path):
     assert (
         read_checkpoint(tmp_path / "run").to_frame()["earlier"].tolist() == [True] * 3
     )
+
+
+def test_several_objectives(path, tmp_path):
+    options = {**LAB, "maximize": [True, False], "fun_name": ["yield", "cost"]}
+    options |= {"checkpoint": tmp_path / "run", "maxfev": 7}
+    with AskTell("pareto", **options) as search:
+        search.tell(np.nan, x=search.ask(5)[0])
+        with pytest.raises(ValueError, match="tell 2 objectives for each"):
+            search.tell([1, 2, 3, 4], [1] * 4)
+        search.to_csv(path)
+    sheet = pd.read_csv(path)
+    sheet.loc[1:, ["yield", "cost"]] = [[60, 5], [70, 9], [50, 6], [99, 1]]
+    sheet.loc[1:, "impurity"] = 1, 1, 1, 3
+    sheet.to_csv(path, index=False)
+    with AskTell(pareto, **options) as search:
+        assert search.update(path).new == [2, 3, 4, 5]
+        assert sorted(search.result.fun.tolist()) == [[60, 5], [70, 9]]
+        points = search.ask(9)
+        search.tell({"Cost": [9, 9], "yield": [0, 80]}, {"impurity": [0, 0]})
+        search.tell([75, 9], 0, x=points[1], replace=True)
+        assert search.done
+        assert sorted(search.result.fun.tolist()) == [[60, 5], [75, 9]]
+    del options["checkpoint"]
+    for earlier in (search.to_frame(), read_checkpoint(tmp_path / "run")):
+        front = AskTell("pareto", evaluated=earlier, **options).result
+        assert sorted(front.fun.tolist()) == [[60, 5], [75, 9]]
+
+
+def test_a_sheet_shows_how_many_outputs_there_are():
+    limit = NonlinearConstraint(None, -np.inf, 2)
+    search = AskTell("pareto", bounds={"a": (0, 1)}, constraints=limit, rng=0)
+    search.ask(2)
+    outputs = {"fun0": 1, "fun1": 2, "fun2": 3, "c0": 0, "c1": 1}
+    search.update(search.to_frame()[:1].assign(**outputs))
+    assert list(search.to_frame()) == ["id", "a", *outputs, "status"]
+    assert search.result.fun.tolist() == [[1, 2, 3]]

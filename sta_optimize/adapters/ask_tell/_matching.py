@@ -1,10 +1,12 @@
-"""Match the points that a caller gives to `AskTell` with those that it handed out."""
+"""Match the points and values that are given to `AskTell` with those that it knows."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from sta_optimize.adapters.arguments._naming import Naming
+from sta_optimize.adapters.sheets._text import last_digit
 from sta_optimize.core._checks import printable, show
 from sta_optimize.core._types import Array, Indices, Mask
 from sta_optimize.core.problem._space import Space
@@ -111,6 +113,26 @@ def six_digits(x: Array) -> Array:
 def is_rounding(x: Array, candidates: Array) -> Mask:
     """Tell of each candidate whether `x` could be it, given to six digits."""
     return np.asarray((np.abs(candidates - x) <= six_digits(x)).all(axis=-1))
+
+
+def are_same(cells: Array, known: Array) -> Mask:
+    """Tell of each row whether its results are the `known` ones, perhaps rounded."""
+    same = (cells == known) | (np.isnan(cells) & np.isnan(known))
+    if not same.all():
+        others = np.broadcast_to(cells, known.shape)[~same]
+        same[~same] = [*map(_is_rounded, others.tolist(), known[~same].tolist())]
+    return np.asarray(same.all(axis=1))
+
+
+def _is_rounded(cell: float, known: float) -> bool:
+    """Tell 71.2346 for 71.234567 from 71 for 71.4, which someone has corrected."""
+    unit = last_digit(cell)
+    if not (cell and math.isfinite(known) and abs(cell - known) <= 0.500001 * unit):
+        return False
+    was_computed = abs(known) > 1e6 * last_digit(known)
+    return abs(cell) >= 1000 * unit or (
+        was_computed and (abs(cell) >= 10 * unit or unit < 0.1)
+    )
 
 
 def why_not_allowed(value: float, i: int, space: Space) -> str:

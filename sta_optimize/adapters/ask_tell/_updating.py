@@ -1,7 +1,7 @@
 """Compare a sheet with what is on record, and find what is new or corrected."""
 
-import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,11 +15,11 @@ from sta_optimize.adapters.sheets._text import last_digit
 from sta_optimize.core._checks import printable, show
 from sta_optimize.core._types import Array, Indices, Mask
 from sta_optimize.core.problem._space import Space
-from sta_optimize.core.problem._user_functions import Values
 
 from ._ledger import Ledger
 from ._matching import (
     REACH,
+    are_same,
     distances,
     find_close,
     is_rounding,
@@ -99,15 +99,20 @@ class Changes:
 
     def ids(self, rows: Indices) -> list[int]:
         """Return the id of each of `rows`. An extra one keeps any that it was given."""
-        given = (
-            np.zeros_like(self.targets) if self.sheet.ids is None else self.sheet.ids
-        )
-        last = max(self._ledger.last_id, given.max(initial=0))
-        ids = np.where(
-            self.targets < 0, given, np.append(self._ledger.ids, 0)[self.targets]
-        )[rows]
-        ids[ids == 0] = last + 1 + np.arange(np.count_nonzero(ids == 0))
+        targets, given = self.targets, self.sheet.ids
+        given = np.zeros_like(targets) if given is None else given
+        ids = np.where(targets < 0, given, np.append(self._ledger.ids, 0)[targets])[
+            rows
+        ]
+        first = max(self._ledger.last_id, given.max(initial=0)) + 1
+        ids[ids == 0] = first + np.arange(np.count_nonzero(ids == 0))
         return list(map(int, ids))
+
+    def report(self) -> Update:
+        """Say what these changes do."""
+        ledger, new = self._ledger, self.ids(self.new)
+        left = set(ledger.ids[ledger.is_pending].tolist()) - set(new)
+        return Update(sorted(new), sorted(self.ids(self.corrected)), sorted(left))
 
     def warn(self) -> None:
         """Report the corrections, and the rows that are only partly filled in."""
@@ -121,7 +126,7 @@ class Changes:
         if lines:
             count = f"{len(self.corrected)} of the recorded results"
             message = f"{self.sheet.table.name} corrected {count}:{''.join(lines)}"
-            warnings.warn(message, OptimizeWarning, stacklevel=3)
+            warnings.warn(message, OptimizeWarning, stacklevel=4)
 
     def _match_ids(self) -> None:
         sheet, ledger = self.sheet, self._ledger
@@ -177,58 +182,49 @@ class Changes:
 
     def _match_values(self) -> None:
         """Find the points of the rows that have no id of ours."""
-        ledger, outputs, has_ids = (
-            self._ledger,
-            self.sheet.outputs,
-            self.sheet.ids is not None,
-        )
-        rows = np.flatnonzero((self.targets < 0) & np.isfinite(self.x).all(axis=1))
+        ledger, outputs, targets = self._ledger, self.sheet.outputs, self.targets
+        has_ids = self.sheet.ids is not None
+        rows = np.flatnonzero((targets < 0) & np.isfinite(self.x).all(axis=1))
         rows = rows[np.argsort(~self._is_used[rows], kind="stable")]
-        close = dict(
-            zip(
-                rows.tolist(),
-                find_close(self.x[rows], self._slack[rows], ledger.x),
-                strict=True,
+        found = find_close(self.x[rows], self._slack[rows], ledger.x)
+
+        def unmatched() -> Iterator[tuple[int, Indices]]:
+            pairs = zip(rows.tolist(), found, strict=True)
+            return (
+                (row, near) for row, near in pairs if len(near) and targets[row] < 0
             )
-        )
-        close = {row: near for row, near in close.items() if len(near)}
-        for row, near in close.items():
-            near = near[~ledger.is_pending[near]]
-            if self._is_used[row] and len(near):
-                self._claim(
-                    row, near[are_same(outputs[row], ledger.outputs[near])], False
-                )
-        for row, near in close.items():
+
+        for row, near in unmatched():  # First come the rows that are already known,
+            if self._is_used[row] and len(near := near[~ledger.is_pending[near]]):
+                same = near[are_same(outputs[row], ledger.outputs[near])]
+                self._claim(row, same, must_be_sure=False)
+        for row, near in unmatched():  # then the results that are awaited,
             self._claim(row, near[ledger.is_pending[near]])
-        for row, near in close.items():
-            # A point that was asked for would have its id, so this is a repeat of it.
-            near = near[~(ledger.was_asked[near] & has_ids & self._takes_any)]
+        for row, near in unmatched():  # then corrections,
             if self._takes_any:
+                # A row without the id of a point that has one is a repeat of it.
+                near = near[~(ledger.was_asked[near] & has_ids)]
                 near = near[is_rounding(self.x[row], ledger.x[near])]
             self._claim(row, near)
-        left = np.flatnonzero(self._is_used & (self.targets < 0))
-        pending = np.flatnonzero(ledger.is_pending & self._is_free)
-        if self._takes_any and not has_ids:
-            found = stand_ins(self.x[left], ledger.x[pending], self._space)
-            self.targets[left] = np.append(pending, -1)[found]
+        if self._takes_any and not has_ids:  # and last, settings that were changed.
+            left = np.flatnonzero(self._is_used & (targets < 0))
+            pending = np.flatnonzero(ledger.is_pending & self._is_free)
+            nearest = stand_ins(self.x[left], ledger.x[pending], self._space)
+            targets[left] = np.append(pending, -1)[nearest]
 
     def _claim(self, row: int, near: Indices, must_be_sure: bool = True) -> None:
         """Give a row the one of these points that is still free."""
-        near = near[self._is_free[near]]
-        if self.targets[row] >= 0 or not len(near):
+        if not len(near := near[self._is_free[near]]):
             return
-        points = self._ledger.x[near]
-        for is_closer in (
-            (points == self.x[row]).all(axis=1),
-            is_rounding(self.x[row], points),
-        ):
-            if is_closer.any():
-                near, points = near[is_closer], points[is_closer]
-                break
-        if must_be_sure and self._is_used[row] and np.ptp(points, axis=0).any():
-            ids = list_rows(self._ledger.ids[near].tolist())
-            fault = f"fits the points with the ids {ids}; give the row its id"
-            raise self.sheet.error(row, self._naming.variables[0], fault)
+        if len(near) > 1:
+            x, points = self.x[row], self._ledger.x[near]
+            tests = (points == x).all(axis=1), is_rounding(x, points), near >= 0
+            near = near[next(passed for passed in tests if passed.any())]
+            are_distinct = np.ptp(self._ledger.x[near], axis=0).any()
+            if are_distinct and must_be_sure and self._is_used[row]:
+                ids = list_rows(self._ledger.ids[near].tolist())
+                fault = f"fits the points with the ids {ids}; give the row its id"
+                raise self.sheet.error(row, self._naming.variables[0], fault)
         self.targets[row], self._is_free[near[0]] = near[0], False
 
     def _settle_points(self, rows: Indices) -> Mask:
@@ -314,46 +310,6 @@ class Changes:
             strict=True,
         )
         return {name: (old, new) for name, old, new in cells if old != new}
-
-
-def are_same(cells: Array, known: Array) -> Mask:
-    """Tell of each row whether its results are the `known` ones, perhaps rounded."""
-    cells, known = np.broadcast_arrays(cells, known)
-    same = (cells == known) | (np.isnan(cells) & np.isnan(known))
-    same[~same] = [*map(_is_rounded, cells[~same].tolist(), known[~same].tolist())]
-    return np.asarray(same.all(axis=1))
-
-
-def _is_rounded(cell: float, known: float) -> bool:
-    """Tell 71.2346 for 71.234567 from 71 for 71.4, which someone has corrected."""
-    unit = last_digit(cell)
-    if not (cell and math.isfinite(known) and abs(cell - known) <= 0.500001 * unit):
-        return False
-    was_computed = abs(known) > 1e6 * last_digit(known)
-    return abs(cell) >= 1000 * unit or (
-        was_computed and (abs(cell) >= 10 * unit or unit < 0.1)
-    )
-
-
-def unknown_rows(x: Array, told: Values, is_pending: Mask, ledger: Ledger) -> Mask:
-    """Tell which of the results that are given to `tell` were not told before."""
-    outputs = np.column_stack(told)
-    if (missing := len(ledger.names) - outputs.shape[1]) and np.isnan(outputs).all():
-        outputs = np.full((len(x), len(ledger.names)), np.nan)
-    elif missing:  # The layout is not known, so no result has been told.
-        return np.ones(len(x), dtype=bool)
-    is_new, is_free = np.ones(len(x), dtype=bool), ~ledger.is_pending
-    for row, near in enumerate(find_close(x, six_digits(x), ledger.x)):
-        near = near[is_free[near]]
-        for target in (
-            near[are_same(outputs[row], ledger.outputs[near])][:1] if len(near) else ()
-        ):
-            is_new[row] = is_free[target] = False
-    # Unless old rows show this to be a whole sheet, a pending point is a repeat.
-    is_whole = (~is_new & ~is_pending).any() or len(x) > np.count_nonzero(
-        ledger.is_pending
-    )
-    return is_new if is_whole else is_new | is_pending
 
 
 def check_replaceable(path: Path, ledger: Ledger, space: Space, naming: Naming) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sta_optimize.adapters.arguments._naming import Naming, known_sizes
 from sta_optimize.adapters.sheets._points import as_outputs
@@ -17,6 +16,7 @@ from sta_optimize.core.problem._user_functions import (
     Values,
     are_failures,
 )
+from sta_optimize.core.run._front import _MOST_OBJECTIVES as MOST_OBJECTIVES
 
 
 class ToldValues:
@@ -51,7 +51,7 @@ class ToldValues:
         count, found = count_outputs(self.naming, sizes, headings)
         return self._objectives or count, found
 
-    def parse(self, count: int, values: ArrayLike, constraints: Any) -> Values:
+    def parse(self, count: int, values: Any, constraints: Any) -> Values:
         """Return the objective's values and those of the constraints that are told."""
         naming = self.naming
         try:
@@ -72,13 +72,11 @@ class ToldValues:
     def complete(self, points: Array, told: Values) -> Values:
         """Return all values at `points`, or raise before anything has changed."""
         f, *parts = told
-        says_nothing = are_failures(
-            self._costs(f), np.hstack([f[:0].ravel(), *map(np.ravel, parts)])
-        )
-        if says_nothing and (
-            self._told or (f.ndim > 1 and not self.functions.constraints)
-        ):
-            # With no values, they cannot fix how many there are.
+        values = np.concatenate([[], *map(np.ravel, parts)])
+        # Points without values cannot fix how many there are.
+        if np.isnan(f).all():
+            f = np.full(len(f), np.nan)
+        if self._told and are_failures(self._costs(f), values):
             return [np.full(len(f), np.nan)]
         rows = [
             parts.pop(0)
@@ -92,16 +90,22 @@ class ToldValues:
 
     def _shaped(self, f: Array, count: int) -> Array:
         """Return one value for each point, or a row of them for several objectives."""
-        is_flat = (
-            f.size == count and max(f.shape, default=1) == max(f.size, 1)
-        ) or not count + f.size
+        is_flat = f.size == count and max(f.shape, default=1) in (count, count or 1)
         if is_flat and (not self.naming.several or np.isnan(f).all()):
             return f.ravel()
         rows, width = np.atleast_2d(f), self._objectives
-        is_table = rows.ndim == 2 and len(rows) == count and rows.shape[1] > 1
+        is_table = (
+            rows.ndim == 2
+            and len(rows) == count
+            and 2 <= rows.shape[1] <= MOST_OBJECTIVES
+        )
         if self.naming.several and is_table and width in (None, rows.shape[1]):
             return rows
-        each = f"{width or 'two or more'} objectives" if self.naming.several else "one"
+        each = (
+            f"{width or f'2 to {MOST_OBJECTIVES}'} objectives"
+            if self.naming.several
+            else "one"
+        )
         raise ValueError(
             f"values has shape {f.shape}, but {count} points await values; "
             f"tell {each} for each, with NaN for any that failed."

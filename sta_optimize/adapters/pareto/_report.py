@@ -6,7 +6,7 @@ import numpy as np
 
 from sta_optimize.adapters.arguments._naming import Naming
 from sta_optimize.adapters.scipy._result import build_result
-from sta_optimize.adapters.scipy._summary import _failures as failure_lines
+from sta_optimize.adapters.scipy._summary import failure_lines
 from sta_optimize.core.problem._constraints import Constraint, ConstraintSet
 from sta_optimize.core.run._endings import FAILURE_REMARK, LIMITS, SUCCESSES, Ending
 from sta_optimize.core.run._front import Front, objectives

@@ -47,7 +47,7 @@ def summarize(
     ]
     if naming.maximize:
         lines[1] += " (maximized)"
-    sections = {"Variables": [], "Limits": [], "Failures": _cut(_failures(search))}
+    sections = {"Variables": [], "Limits": [], "Failures": _cut(failure_lines(search))}
     if not search.record.is_empty:
         sections["Variables"] = variable_lines(naming, result["x"], _marks(search))
     if "slack" in result and search.best.usable:
@@ -75,7 +75,7 @@ def variable_lines(naming: Naming, x: Array, marks: Sequence[str] = ()) -> list[
         [printable(name), "=", _format(value), marks[i] if len(marks) else ""]
         for i, (name, value) in enumerate(shown.items())
     ]
-    return _aligned(rows) + _more(len(x) - len(rows))
+    return aligned_lines(rows) + _more(len(x) - len(rows))
 
 
 def limit_lines(
@@ -99,19 +99,20 @@ def limit_lines(
             is_none = slack[i] < _AT_BOUND * max(abs(c[i]), 1e-1)
             row += [f"slack {0 if is_none else slack[i]:.4g}", _price(prices, i)]
         rows.append(row)
-    return _aligned(rows) + _more(len(c) - len(rows))
+    return aligned_lines(rows) + _more(len(c) - len(rows))
 
 
 def warn_of_failures(search: Search) -> None:
     """Sum up, in one warning, the points that `catch` or `eval_timeout` let pass."""
     if reasons := search.record.reasons:
         count = sum(each[0] for each in reasons.values())
-        lines = "".join(f"\n  {line}" for line in _failures(search)[:_MOST_REASONS])
+        lines = "".join(f"\n  {line}" for line in failure_lines(search)[:_MOST_REASONS])
         message = f"{count} of {search.nfev} evaluations failed:{lines}"
         warnings.warn(message, OptimizeWarning, stacklevel=5)
 
 
-def _failures(search: Search) -> list[str]:
+def failure_lines(search: Search) -> list[str]:
+    """Return a line for each kind of failure that was caught."""
     kinds = sorted(search.record.reasons.values(), key=lambda each: -each[0])
     return [
         f"{count} x {printable(reason)} (first at {search.functions.describe(x)})"
@@ -161,7 +162,7 @@ def _format(value: float | str) -> str:
     return f"{value:.{8 if abs(value) < 1e5 else 13}g}"
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def aligned_lines(rows: list[list[str]]) -> list[str]:
     """Line up rows of a name, an equals sign, a value and remarks."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     padded = (map(str.ljust, row, widths) for row in rows)

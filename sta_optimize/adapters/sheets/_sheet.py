@@ -102,7 +102,7 @@ class Sheet:
                 f"In {self.table.name}, the rows {list_rows(rows)} lack some of their "
                 f"results, so they {consequence}.",
                 OptimizeWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
 
 
