@@ -120,7 +120,7 @@ def build_result(
             ):
                 ending = Ending.ROUNDING
 
-    message = MESSAGES[ending].format(limit=limit, maxcv=result.get("maxcv"))
+    message = MESSAGES[ending].format(limit=limit, maxcv=result.get("maxcv", math.nan))
     message = search.obstacle if is_blocked else message
     for words, opposite in _OPPOSITES.items() if sign < 0 else ():
         message = message.replace(words, opposite)
