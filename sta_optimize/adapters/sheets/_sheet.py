@@ -193,7 +193,7 @@ def _find_columns(
     table: Table, naming: Naming, outputs: Sequence[str], optional: Sequence[str]
 ) -> dict[str, int]:
     needed = [*naming.variables, *outputs]
-    columns = table.find([*needed, *optional])
+    columns = table.find([*needed, *optional], strict=bool(outputs))
     missing = [name for name in needed if name not in columns]
     if outputs and optional[0] in columns and missing == naming.variables:
         return columns

@@ -34,10 +34,17 @@ class Table:
     column: Callable[[int], Any]
     delimiter: str = ""
 
-    def find(self, names: Sequence[str]) -> dict[str, int]:
-        """Return the column of each of `names` that has one."""
-        found = {}
-        for name, columns in match_headings(self.headings, names).items():
+    def find(self, names: Sequence[str], strict: bool = False) -> dict[str, int]:
+        """Return the column of each of `names` that has one.
+
+        If `strict`, "Yield" may not stand beside "yield": either may have the results.
+        """
+        matches, found = match_headings(self.headings, names), {}
+        taken = {j for columns in matches.values() for j in columns}
+        twins = {loose(h): j for j, h in enumerate(self.headings) if j not in taken}
+        for name, columns in matches.items():
+            if strict and loose(name) in twins:
+                columns.append(twins[loose(name)])
             if len(columns) > 1:
                 rivals = [self.headings[j] for j in columns]
                 raise ValueError(
@@ -102,11 +109,6 @@ def match_headings(
                 found[name] = columns[key]
                 for j in columns[key]:
                     del left[j]
-    # With "yield" and "Yield" side by side, either may hold the results.
-    twins = {loose(heading): j for j, heading in left.items()}
-    for name, own in found.items():
-        if loose(name) in twins:
-            own.append(twins[loose(name)])
     return found
 
 
