@@ -44,6 +44,8 @@ class Run:
 
     Attributes
     ----------
+    functions : UserFunctions
+        As they were given.
     journal : Journal or None
         The checkpoint, once the run has opened it.
     """
@@ -60,7 +62,7 @@ class Run:
         state: Callable[[Search], Result] | None = None,
         headline: Callable[[Search], str] | None = None,
     ) -> None:
-        self._algorithm, self._functions, self._space = algorithm, functions, space
+        self._algorithm, self.functions, self._space = algorithm, functions, space
         if naming is None:
             naming = Naming(len(space.free), functions.names)
             naming = read_outputs(naming, options, functions.constraints)
@@ -104,7 +106,7 @@ class Run:
         """Return the best point of a run that has not finished."""
         # If the workers or the checkpoint failed to open, a search has yet to be made.
         search = self._search or Search(
-            Evaluator(self._functions),
+            Evaluator(self.functions),
             self._space,
             self._settings.controls,
             self._hooks,
@@ -116,7 +118,7 @@ class Run:
         settings, controls = self._settings, self._settings.controls
         promptly = bool(settings.checkpoint) or controls.limits.max_time < math.inf
         evaluator = outside or evaluator_for(
-            self._functions,
+            self.functions,
             settings.workers,
             settings.eval_timeout,
             promptly,
@@ -127,7 +129,7 @@ class Run:
             return self._make_search(resources, evaluator, controls)
 
         naming = self._naming
-        call = Call(self._algorithm, self._functions, self._space, settings, naming)
+        call = Call(self._algorithm, self.functions, self._space, settings, naming)
         journal = Journal(evaluator, settings.checkpoint, call.header, call.difference)
         self.journal = resources.enter_context(closing(journal))
         # These are of an earlier call, if there was one.

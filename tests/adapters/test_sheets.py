@@ -109,6 +109,7 @@ def test_a_file_as_people_save_it(path, form):
         ("-3.5", "#DIV/0!", "row 3, column 'yield': '#DIV/0!'"),
         ("-3.5", '"1,234"', "row 3, column 'yield': '1,234' may have decimals or"),
         ("-3.5", "3,5", "row 3, column 6"),
+        ("failed,", "71,5,", "row 4, column 6"),
         ("007", "008", "row 2, column 'metal': '008' is not among the labels"),
         ("63.25", "", "row 2, column 'heat °C': '' is not a setting"),
         ("=1+1,", '=1+1,"', "row 4.* quotation mark"),

@@ -41,11 +41,8 @@ class Ledger:
         contents, naming = Contents(path, Reader(path), with_ids=True), told.naming
         x, fun, constraints = all_results(gather(contents))
         pending = np.reshape(list(contents.pending.values()), (-1, naming.size))
-        self._told, self.earlier, self.last_id = (
-            told,
-            len(contents.evaluated),
-            contents.last_id,
-        )
+        self._told, self.last_id = told, contents.last_id
+        self.earlier = len(contents.evaluated)
         earlier = [each["id"] for each in contents.evaluated]
         self.ids = np.array([*earlier, *contents.ids, *contents.pending], dtype=np.intp)
         self.x = np.concatenate([x, pending])
@@ -59,10 +56,9 @@ class Ledger:
         self._fun = np.full((len(rows), count), np.nan)
         self._fun[: len(x)] = fun if fun.ndim > 1 else fun[:, None]
         self._c = [np.full((len(rows), size), np.nan) for size in self._sizes]
-        for wide, each in zip(
-            self._c, constraints if contents.sizes else (), strict=False
-        ):
-            wide[: len(x)] = each
+        if contents.sizes:
+            for wide, each in zip(self._c, constraints, strict=True):
+                wide[: len(x)] = each
         values = np.hstack([self._fun, *self._c])
         is_told = [each.fun is None for each in told.functions.constraints]
         columns = np.flatnonzero(np.repeat([True, *is_told], [count, *self._sizes]))

@@ -167,7 +167,7 @@ class Session:
         self._replay_with(corrections)
 
     def _start(self) -> None:
-        self.thread = thread = MethodThread(self._values.functions, self.run)
+        self.thread = thread = MethodThread(self.run)
         _owners[self._path] = self
         # The thread holds no reference to self, so dropping self ends it.
         weakref.finalize(self, thread.abandon).atexit = False

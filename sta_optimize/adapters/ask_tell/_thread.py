@@ -20,7 +20,7 @@ from sta_optimize.core.evaluation._evaluator import (
     PointSource,
     Receive,
 )
-from sta_optimize.core.problem._user_functions import UserFunctions, Values
+from sta_optimize.core.problem._user_functions import Values
 
 
 class _Abandoned(BaseException):
@@ -42,8 +42,8 @@ class MethodThread(Evaluator):
         Where points come from and results go, if the method has no batches.
     """
 
-    def __init__(self, functions: UserFunctions, run: Run) -> None:
-        super().__init__(functions)
+    def __init__(self, run: Run) -> None:
+        super().__init__(run.functions)
         self.result: Result | None = None
         self.points: Array = np.empty(0)
         self.untold: list[int] = []

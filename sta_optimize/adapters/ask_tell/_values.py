@@ -93,19 +93,12 @@ class ToldValues:
         is_flat = f.size == count and max(f.shape, default=1) in (count, count or 1)
         if is_flat and (not self.naming.several or np.isnan(f).all()):
             return f.ravel()
-        rows, width = np.atleast_2d(f), self._objectives
-        is_table = (
-            rows.ndim == 2
-            and len(rows) == count
-            and 2 <= rows.shape[1] <= MOST_OBJECTIVES
-        )
-        if self.naming.several and is_table and width in (None, rows.shape[1]):
-            return rows
-        each = (
-            f"{width or f'2 to {MOST_OBJECTIVES}'} objectives"
-            if self.naming.several
-            else "one"
-        )
+        rows, known, each = np.atleast_2d(f), self._objectives, "one"
+        if self.naming.several:
+            widths = [known] if known else range(2, MOST_OBJECTIVES + 1)
+            if rows.ndim == 2 and len(rows) == count and rows.shape[1] in widths:
+                return rows
+            each = f"{known or f'2 to {MOST_OBJECTIVES}'} objectives"
         raise ValueError(
             f"values has shape {f.shape}, but {count} points await values; "
             f"tell {each} for each, with NaN for any that failed."

@@ -153,11 +153,11 @@ def build_result(
 
 def snapshot(search: Search, naming: Naming | None = None) -> Result:
     """Return the fields that a result has at any time, as a callback sees them."""
-    best, space = search.best, search.space
+    best, space, fun = search.best, search.space, search.record.fun
     x = np.full(space.size, np.nan) if search.record.is_empty else best.x
     state = Result(
         x=space.complete(x).copy(),
-        fun=-search.record.fun if naming and naming.maximize else search.record.fun,
+        fun=0.0 - fun if naming and naming.maximize else fun,
         nfev=search.nfev,
         nfail=search.record.nfail,
         nit=search.nit,

@@ -174,8 +174,11 @@ def _check_rows(
     numbered: list[tuple[int, list[str]]], width: int, delimiter: str, name: str
 ) -> None:
     """Refuse rows whose cells may have slipped into other columns, or other rows."""
+    is_ragged = delimiter == "," and any(len(each) <= width for _, each in numbered)
     for row, cells in numbered:
-        if len(cells) > width and "".join(cells[width:]).strip():
+        # Half of 71,5 can push an empty cell past the headings.
+        has_slipped = is_ragged and len(cells) > width and cells[width - 1].isdecimal()
+        if has_slipped or "".join(cells[width:]).strip():
             raise ValueError(
                 f"{name}, row {row}, column {width + 1}: {show(cells[width:])} has no "
                 f"heading. If a number or a note in this row has a {delimiter!r}, put "
