@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .adapters._checkpoint._reading import Checkpoint, read_checkpoint
     from .adapters._tuning import STASearchCV
     from .adapters.ask_tell._ask_tell import AskTell
+    from .adapters.pareto import ParetoFront, pareto
 
 __version__ = "0.1.0"
 
@@ -37,6 +38,7 @@ __all__ = [
     "METHODS",
     "AskTell",
     "Checkpoint",
+    "ParetoFront",
     "STASearchCV",
     "auto",
     "dynsta",
@@ -46,6 +48,7 @@ __all__ = [
     "ihssa",
     "nm_sta",
     "nmqi_sta",
+    "pareto",
     "posta",
     "problems",
     "qi_sta",
@@ -63,7 +66,9 @@ _SUBPACKAGES = ("problems", "study")
 _MODULES = {
     "AskTell": ".adapters.ask_tell._ask_tell",
     "Checkpoint": ".adapters._checkpoint._reading",
+    "ParetoFront": ".adapters.pareto",
     "STASearchCV": ".adapters._tuning",
+    "pareto": ".adapters.pareto",
     "read_checkpoint": ".adapters._checkpoint._reading",
 }
 

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +12,7 @@ import numpy as np
 
 from sta_optimize.core._checks import check_annotated
 from sta_optimize.core.problem._space import Space
+from sta_optimize.core.run._confinement import enter_domain, raise_excused_error
 from sta_optimize.core.run._endings import (
     LIMITS,
     Ending,
@@ -76,7 +77,9 @@ class Algorithm:
         """The method's own parameters."""
         return dict(list(inspect.signature(self.function).parameters.items())[1:])
 
-    def check(self, space: Space, options: Mapping[str, object]) -> dict[str, Any]:
+    def check(
+        self, space: Space, options: Mapping[str, object], names: Sequence[str] = ()
+    ) -> dict[str, Any]:
         """Refuse a problem that does not suit, and return the parameters checked."""
         if space.size > self.max_size:
             raise ValueError(
@@ -87,8 +90,9 @@ class Algorithm:
         if self.needs_box and not space.is_box:
             i = np.flatnonzero(~space.boxed)[0]
             position = np.flatnonzero(space.free)[i]
+            key = repr(names[position]) if names else position
             raise ValueError(
-                f"{self.name} needs finite bounds, but bounds[{position}] is "
+                f"{self.name} needs finite bounds, but bounds[{key}] is "
                 f"({space.lower[i]}, {space.upper[i]}). Bound every variable, or use "
                 "auto, which needs no bounds."
             )
@@ -104,13 +108,15 @@ class Algorithm:
         A run is `polished` once: at its end, or before its budget runs out. In the
         second case, the method then starts again from the best point with what is left.
         """
-        search.must_polish, ending = polished, None
+        search.must_polish = polished
+        ending = _until_stopped(partial(enter_domain, search))
         while ending is None:
             ending = _until_stopped(partial(self._search, search, options))
             if ending is None or (search.must_polish and ending in _POLISHED):
                 cut = _until_stopped(partial(polish, search))
                 if cut is not None and not (ending in LIMITS and cut in LIMITS):
-                    return cut
+                    ending = cut
+        raise_excused_error(search)
         return ending
 
     def _search(self, search: Search, options: Mapping[str, Any]) -> None:

@@ -41,6 +41,9 @@ class SpareMoves:
             spares = search.space.repair(self._moves(2 * count))
         else:
             spares = search.space.repair(self._design(count))
+        if search.domain:
+            spares, violation = search.domain.repair(spares)
+            spares = spares[violation == 0]
         spares = archive.unknown(spares, beside=points)[:count]
         self.spares += len(spares)
         return np.vstack([points, spares])
@@ -70,5 +73,9 @@ class SpareMoves:
             origins = rng.choice(self._trail[:-1], len(onward))
             factors = rng.uniform(*_ONWARD_FACTORS, (len(onward), 1))
             steps[onward] = factors * (x - origins)
+        if space.unordered.any():
+            redrawn = np.abs(steps) > _LEAST_INTEGER_LENGTH
+            labels = np.where(redrawn, space.sample(rng, count) - x, 0)
+            steps = np.where(space.unordered, labels, steps)
         points: Array = x + steps
         return points

@@ -7,6 +7,7 @@ import numpy as np
 
 from sta_optimize.core._types import Array, Indices
 from sta_optimize.core.problem._batch import Batch
+from sta_optimize.core.problem._polyhedron import Polyhedron
 from sta_optimize.core.problem._space import Space
 
 # The share of the way by which each step bends the region toward the curvature.
@@ -25,21 +26,27 @@ _THINNEST = 1e-9
 
 
 class Region:
-    """The points ``x + basis @ s`` for ``|s| <= 1``, with the integers held.
+    """The points ``x + basis @ s`` for ``|s| <= 1``, along the axes of `shape`.
+
+    By default those are the continuous variables.
 
     Attributes
     ----------
     axes : ndarray
-        The continuous variables.
+        The variables that `basis` moves.
     avoids_zero : bool
         Whether to keep well clear of zero in the variables that must be positive,
         since engineering formulas often divide by them.
     """
 
-    def __init__(self, space: Space, x: Array, radii: Array) -> None:
+    def __init__(
+        self, space: Space, x: Array, radii: Array, shape: Polyhedron | None = None
+    ) -> None:
         self._space, self.x, self.basis = space, x, np.diag(radii)
-        self.axes = np.flatnonzero(~space.integer)
-        self._bounds = np.array([space.lower, space.upper])[:, self.axes]
+        self.shape = shape = shape or Polyhedron.box(space, ~space.integer, x)
+        self.axes, self._bounds = shape.axes, np.array([shape.lower, shape.upper])
+        self._held = space.integer.copy()
+        self._held[self.axes] = False
         self.avoids_zero = False
         self._inverted: tuple[Array, Array] | None = None
 
@@ -57,10 +64,16 @@ class Region:
         return float((np.linalg.norm(self.basis, axis=1) / scale).max())
 
     @property
+    def normals(self) -> Array:
+        """How ``s`` moves each axis, and then each of the linear rows."""
+        return np.vstack([self.basis, self.shape.normals @ self.basis])
+
+    @property
     def room(self) -> Array:
-        """The least and the greatest values of ``basis @ s`` within the bounds."""
-        room: Array = self._bounds - self.x[self.axes]
-        return room
+        """The least and the greatest values of ``normals @ s``."""
+        z, shape = self.x[self.axes], self.shape
+        slack = np.maximum(shape.limits - shape.normals @ z, 0)
+        return np.hstack([self._bounds - z, [np.full(len(slack), -np.inf), slack]])
 
     def steps_to(self, points: Array) -> Array:
         """Return the ``s`` of one point, or of each row."""
@@ -69,8 +82,8 @@ class Region:
 
     def points_at(self, steps: Array) -> Array:
         """Return the point for each row of `steps`."""
-        points = self.x[None].repeat(len(steps), axis=0)
-        moved = points[:, self.axes] + steps @ self.basis.T
+        points = self.shape.lift(self.x, steps @ self.basis.T)
+        moved = points[:, self.axes]
         # Land exactly on a bound that a subproblem has reached up to its accuracy.
         tolerance = 1e-7 * np.abs(self.basis).max(axis=1)
         for bound in self._bounds:
@@ -80,7 +93,7 @@ class Region:
 
     def confine(self, steps: Array) -> Array:
         """Return the rows of `steps`, cut to the bounds and to the region."""
-        inside = np.clip(steps @ self.basis.T, *self.room)
+        inside = np.clip(steps @ self.basis.T, *(self._bounds - self.x[self.axes]))
         steps = inside @ self.inverse.T
         confined: Array = steps / np.maximum(np.linalg.norm(steps, axis=1), 1)[:, None]
         return confined
@@ -89,7 +102,7 @@ class Region:
         """Return the rows of `known` to which a model is fitted, and their ``s``."""
         usable = known.modest
         if self._space.has_integers:
-            usable &= (known.x == self.x)[:, self._space.integer].all(axis=1)
+            usable &= (known.x == self.x)[:, self._held].all(axis=1)
         rows, n = np.flatnonzero(usable), len(self.axes)
         s = self.steps_to(known.x[rows])
         squares = np.einsum("ij,ij->i", s, s)

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from sta_optimize.core._types import Array, Mask
 
@@ -43,9 +44,10 @@ class Subproblem:
     def __init__(
         self, model: Quadratics, limits: Array, basis: Array, bounds: Array
     ) -> None:
-        self._count, size = len(model.values) - 1, len(basis)
+        self._count, size = len(model.values) - 1, basis.shape[1]
+        self._total = self._count + len(basis)
         self._gradient, self._hessian = model.gradients[0], model.hessians[0]
-        values = np.concatenate([model.values[1:], np.zeros(size)])
+        values = np.concatenate([model.values[1:], np.zeros(len(basis))])
         gradients = np.concatenate([model.gradients[1:], basis])
         reach = np.sqrt((gradients**2).sum(axis=1))
         reach[: self._count] += np.sqrt((model.hessians[1:] ** 2).sum(axis=(1, 2))) / 2
@@ -126,7 +128,7 @@ class Subproblem:
         found = np.linalg.lstsq(normals.T, self._gradient + self._hessian @ s, 1e-8)[0]
         found = found[: np.count_nonzero(active)]
         weights = np.where(self._equal[active], found, np.maximum(found, 0))
-        totals = np.zeros(self._count + len(s))
+        totals = np.zeros(self._total)
         np.subtract.at(totals, self._rows[active], weights * self._factors[active])
         return totals[: self._count]
 
@@ -157,10 +159,19 @@ def _slsqp(objective: Objective, start: Array, slack: Quadratics, equal: Mask) -
     ball = np.full(1, 0.5), np.zeros((1, len(start))), -np.eye(len(start))[None]
     pairs = zip(slack.take(~equal), ball, strict=True)
     above, level = Quadratics(*map(np.concatenate, pairs)), slack.take(equal)
+    if len(level.values) > 1:  # SLSQP gives up on equalities that repeat one another.
+        level = level.take(_independent(level.jacobian(start)))
     inequalities = Constraints(above.at, above.jacobian)
-    equalities = Constraints(level.at, level.jacobian) if equal.any() else None
+    equalities = Constraints(level.at, level.jacobian) if len(level.values) else None
     s, _ = slsqp(objective, start, inequalities, equalities, ftol=1e-10, maxiter=30)
     if not np.isfinite(s).all():
         return start
     step: Array = s / max(math.sqrt(s @ s), 1.0)
     return step
+
+
+def _independent(normals: Array) -> Mask:
+    """Pick as many rows as there can be, of which none is a sum of the others."""
+    r, order = linalg.qr(normals.T, mode="r", pivoting=True, check_finite=False)
+    rank = np.count_nonzero(np.abs(r.diagonal()) > 1e-8)
+    return np.isin(np.arange(len(normals)), order[:rank])

@@ -149,7 +149,7 @@ class TrustRegion:
         model = self._model.shifted(region.steps_to(point.x))
         model, region.x = model.shortest_step(point.outputs), point.x
         limits = self._constraints.tightened(factor * errors)
-        step = Subproblem(model, limits, region.basis, region.room).solve()
+        step = Subproblem(model, limits, region.normals, region.room).solve()
         return region.points_at(step.s[None])
 
     def _fit(self, known: Batch) -> Array:
@@ -234,7 +234,7 @@ class TrustRegion:
         if radius != 1:
             model = model.transformed(radius * self._identity)
         limits, region = self._constraints.tightened(margins), self.region
-        step = Subproblem(model, limits, radius * region.basis, region.room).solve()
+        step = Subproblem(model, limits, radius * region.normals, region.room).solve()
         return step._replace(s=radius * step.s)
 
     def _sample(self, direction: Array) -> Array:

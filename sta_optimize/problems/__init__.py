@@ -14,6 +14,7 @@ from ._functions import FUNCTIONS, function
 from ._problem import Problem
 from ._sensors import SensorNetwork, random_sensor_network, sensor_network
 from ._suites import SUITES, suite
+from ._tradeoffs import i_beam_tradeoff, welded_beam_tradeoff
 
 __all__ = [
     "FUNCTIONS",
@@ -24,6 +25,7 @@ __all__ = [
     "designs",
     "function",
     "i_beam",
+    "i_beam_tradeoff",
     "pressure_vessel",
     "random_sensor_network",
     "sensor_network",
@@ -32,4 +34,5 @@ __all__ = [
     "suite",
     "three_bar_truss",
     "welded_beam",
+    "welded_beam_tradeoff",
 ]

@@ -49,6 +49,8 @@ class Problem:
         Whether `fun` may be undefined, or below `optimum`, outside the bounds.
         Shifted and rotated copies then call it at the nearest point inside, and
         add a quadratic penalty.
+    objective_names : tuple of str, optional
+        A name for each objective, if `fun` returns several for `pareto`.
 
     See Also
     --------
@@ -81,6 +83,7 @@ class Problem:
     jac: Callable[[Array], Array] | None = field(default=None, repr=False)
     vectorized: bool = field(default=False, repr=False)
     confined: bool = field(default=True, repr=False)
+    objective_names: tuple[str, ...] = field(default=(), repr=False)
 
     def shifted(self, rng: Seed = None) -> "Problem":
         """Return a copy whose optimum lies elsewhere in the same box.

@@ -110,7 +110,6 @@ def test_limits_that_contradict_each_other_share_the_violation():
     np.testing.assert_allclose(solve(BOWL, above, below).s, [0.3, 0.4], atol=1e-3)
 
 
-@pytest.mark.xfail(reason="SLSQP gives up, and the objective is ignored.")
 def test_a_repeated_equality_changes_nothing():
     line = (0, [1, 1], FLAT, 0.4, 0.4)
     found = solve(BOWL, line, line)

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from sta_optimize.core._checks import as_floats, check_callable, show
-from sta_optimize.core._types import Array
+from sta_optimize.core._types import Array, Mask
 from sta_optimize.core.problem._constraints import Constraint
 from sta_optimize.core.problem._wrappers import Linear, bind
 
@@ -37,16 +37,14 @@ def _read_constraint(name: str, given: Any, size: int, vectorized: bool) -> Cons
         return _read_dict(name, given, vectorized)
     if not isinstance(given, LinearConstraint | NonlinearConstraint | Bounds):
         raise TypeError(f"{name}={show(given)} is not a constraint; pass {_FORMS}.")
-    if np.any(given.keep_feasible):
-        raise ValueError(
-            f"{name} has keep_feasible=True, which is not supported: only bounds hold "
-            "at every call. Remove it, and let fun return NaN where it has no value."
-        )
     lower, upper = _read_limits(name, given.lb, given.ub)
+    kept = np.ravel(given.keep_feasible).astype(bool)
     if isinstance(given, NonlinearConstraint):
         fun = None if given.fun is None else check_callable(f"{name}.fun", given.fun)
         jac = given.jac if callable(given.jac) else None
-        return Constraint(name, fun, lower, upper, jac, vectorized)
+        if kept.any():
+            _check_keepable(name, fun, kept, lower == upper)
+        return Constraint(name, fun, lower, upper, jac, vectorized, None, kept)
 
     matrix = sparse.eye_array(size) if isinstance(given, Bounds) else given.A
     if sparse.issparse(matrix):
@@ -61,7 +59,26 @@ def _read_constraint(name: str, given: Any, size: int, vectorized: bool) -> Cons
         )
     # Never vectorized: a matrix product would round differently from A @ x.
     linear = Linear(matrix)
-    return Constraint(name, linear, lower, upper, linear.jac, matrix=matrix)
+    return Constraint(name, linear, lower, upper, linear.jac, False, matrix, kept)
+
+
+def _check_keepable(name: str, fun: object, kept: Mask, equal: Mask) -> None:
+    problem = f"{name} has keep_feasible=True"
+    if fun is None:
+        raise ValueError(
+            f"{problem} but no function, so it cannot be checked before fun is called; "
+            "give it a function, or remove keep_feasible."
+        )
+    if len({kept.size, equal.size} - {1}) > 1:
+        raise ValueError(
+            f"{name}.keep_feasible has {kept.size} entries for {equal.size} limits; "
+            "pass one flag, or one for each limit."
+        )
+    if (kept & equal).any():
+        raise ValueError(
+            f"{problem} on a nonlinear equality, which no step can keep; remove it, or "
+            "write the equality as a LinearConstraint if it is linear."
+        )
 
 
 def _read_dict(name: str, given: Mapping[str, Any], vectorized: bool) -> Constraint:

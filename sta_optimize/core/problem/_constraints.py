@@ -1,7 +1,7 @@
 """Constraints in one form, ``lower <= fun(x) <= upper``, and their violation."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from sta_optimize.core._types import Array, Mask
 
 # Rounding alone breaks an equality, so even catol=0 leaves it this much.
-_EQUALITY_FLOOR = 1e-12
+EQUALITY_FLOOR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,8 @@ class Constraint:
     """One constraint of the user's, which may have several components.
 
     Without `fun`, its values come with the objective's. `matrix` is dense or sparse,
-    and is given if the constraint is linear.
+    and is given if the constraint is linear. The objective is never called where a
+    component with `keep_feasible` is broken.
     """
 
     name: str
@@ -27,6 +28,18 @@ class Constraint:
     jac: Callable[[Array], object] | None = None
     vectorized: bool = False
     matrix: Any = None
+    keep_feasible: Mask = field(default_factory=lambda: np.zeros(1, bool))
+
+
+def split_limits(constraint: Constraint, size: int) -> tuple[Array, Array, Mask]:
+    """Return the lower and upper limits and `keep_feasible`, for `size` values."""
+    lower, upper, kept = constraint.lower, constraint.upper, constraint.keep_feasible
+    if not {lower.size, kept.size} <= {1, size}:
+        raise ValueError(
+            f"{constraint.name} returned {size} values but has "
+            f"{max(lower.size, kept.size)} limits; give one limit for each value."
+        )
+    return np.resize(lower, size), np.resize(upper, size), np.resize(kept, size)
 
 
 def as_dense(matrix: Any) -> Any:
@@ -54,12 +67,24 @@ class ConstraintSet:
 
     def __init__(self, constraints: Sequence[Constraint], catol: float) -> None:
         self._constraints = constraints
-        self._catol = catol
+        self.catol = catol
         self._sizes: list[int] = []
         self.lower = self.upper = self._tolerance = np.empty(0)
 
     def __len__(self) -> int:
         return len(self._constraints)
+
+    def __iter__(self) -> Iterator[Constraint]:
+        return iter(self._constraints)
+
+    def without(self, hidden: Sequence[Constraint]) -> "ConstraintSet":
+        """Return the set of the other constraints, which may be this one."""
+        others = [each for each in self if each.name not in {h.name for h in hidden}]
+        return ConstraintSet(others, self.catol) if hidden else self
+
+    def has(self, others: "ConstraintSet") -> Mask:
+        """Tell for each constraint whether it is among `others`."""
+        return np.isin([each.name for each in self], [each.name for each in others])
 
     def admit(self, values: Sequence[Array]) -> None:
         """Check each constraint's (points, components) array against the layout."""
@@ -110,9 +135,11 @@ class ConstraintSet:
 
     def violation(self, c: Array) -> Array:
         """Return each point's largest violation, or 0 where it counts as feasible."""
-        excess = self.excess(c)
+        with np.errstate(invalid="ignore"):
+            excess = np.fmax(self.lower - c, c - self.upper)
         feasible = (excess <= self._tolerance).all(axis=-1)
-        return np.where(feasible, 0.0, excess.max(axis=-1, initial=0.0))
+        # NaN spreads through max, and then gives way to inf.
+        return np.where(feasible, 0.0, np.fmin(excess.max(-1, initial=0.0), np.inf))
 
     def slack(self, c: Array) -> Array:
         """Return each component's distance to its nearer limit, negative outside."""
@@ -135,17 +162,9 @@ class ConstraintSet:
             return np.where(self.lower < self.upper, c + signs * errors, c)
 
     def _lay_out(self, sizes: list[int]) -> None:
-        lower, upper = [], []
-        for constraint, size in zip(self._constraints, sizes, strict=True):
-            if constraint.lower.size not in (1, size):
-                raise ValueError(
-                    f"{constraint.name} returned {size} values but has "
-                    f"{constraint.lower.size} limits; give one limit for each value."
-                )
-            lower.append(np.broadcast_to(constraint.lower, size))
-            upper.append(np.broadcast_to(constraint.upper, size))
+        limits = list(map(split_limits, self._constraints, sizes))
         self._sizes = sizes
-        self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
+        self.lower, self.upper, _ = map(np.concatenate, zip(*limits, strict=True))
         self._tolerance = np.where(
-            self.lower == self.upper, max(self._catol, _EQUALITY_FLOOR), self._catol
+            self.lower == self.upper, max(self.catol, EQUALITY_FLOOR), self.catol
         )

@@ -92,7 +92,7 @@ class Noise:
     def report(self, outputs: Array) -> float:
         """Return the objective's deviation, or NaN if that is still unknown."""
         unknown = self.declared is None and (self.suspected or math.isnan(self.level))
-        return math.nan if unknown else self.at(outputs).item(0)
+        return math.nan if unknown else self.at(outputs[:1]).item(0)
 
     def bound(self, outputs: Array, reference: Array) -> Array:
         """Return deviations that are unlikely to be too small for lucky `outputs`.

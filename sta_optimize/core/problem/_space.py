@@ -93,12 +93,6 @@ class Space:
         """Replace the guess that some variables' sizes are their scales."""
         return self._resized(axes, scales / (2 * _REACH), scales)
 
-    def relaxed(self) -> "Space":
-        """Return the same space, with its integers made continuous."""
-        space = copy(self)
-        vars(space).update(integer=np.zeros(self.size, bool), has_integers=False)
-        return space
-
     def _resized(self, axes: Indices, sizes: Array | float, scales: Array) -> "Space":
         space, new = copy(self), np.array([self._sizes, self._scales])
         new[0, axes], new[1, axes] = sizes, scales

@@ -27,6 +27,9 @@ from ._returns import (
 Values: TypeAlias = list[Array]
 # Longer reasons for a failure, and longer points in a message, are cut.
 _LONGEST_REASON, _MOST_SHOWN = 500, 20
+# The kind of failure at a point that breaks a constraint. An equality must be off by
+# more than the number.
+OUTSIDE, _OFF = "fun raised an error where a constraint is broken", 1e-8
 
 
 class Failed(Exception):
@@ -57,6 +60,8 @@ class UserFunctions:
         The variables' names, if the user gave any.
     labels : dict
         The texts of the unordered variables, as in `Space`.
+    excuses : bool
+        Whether a mathematical error at a point that breaks a constraint is `Failed`.
     cost : callable or None
         If the objective returns several outputs, such as residuals, this turns each
         row of them into the one number by which points rank.
@@ -73,6 +78,7 @@ class UserFunctions:
     names: tuple[str, ...] = ()
     labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
     cost: Callable[[Array], Array] | None = None
+    excuses: bool = True
     has_front: bool = False
 
     @property
@@ -85,7 +91,12 @@ class UserFunctions:
     def evaluate(self, points: Array) -> Values:
         """Evaluate a single row, or several if the functions are vectorized."""
         columns = points.T if self.vectorized else None
-        cost = self._call(self.objective, points[0] if columns is None else columns)
+        try:
+            cost = self._call(self.objective, points[0] if columns is None else columns)
+        except (ValueError, ArithmeticError) as error:
+            if isinstance(error, ReturnError) or not self._is_excused(points):
+                raise
+            raise Failed(f"{OUTSIDE}: {_reason(error)}") from None
         parts: list[Array] = []
         if returned := [each for each in self.constraints if each.fun is None]:
             cost, parts = as_pair(cost, returned, columns, self.gradient_needs_call)
@@ -163,5 +174,19 @@ class UserFunctions:
         except ReturnError:
             raise
         except self.catch as error:
-            reason = f"{type(error).__name__}: {error}".removesuffix(": ")
-            raise Failed(reason[:_LONGEST_REASON]) from None
+            raise Failed(_reason(error)) from None
+
+    def _is_excused(self, points: Array) -> bool:
+        """Tell whether one of `points` breaks a constraint that has a function."""
+        for each in self.constraints if self.excuses else ():
+            if each.fun is not None:
+                with suppress(Exception):  # The objective's error is the one to show.
+                    c = self.constraint_rows(each, points)
+                    excess = np.fmax(each.lower - c, c - each.upper)
+                    if (excess > _OFF * (each.lower == each.upper)).any():
+                        return True
+        return False
+
+
+def _reason(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")[:_LONGEST_REASON]

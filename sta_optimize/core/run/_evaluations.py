@@ -9,8 +9,9 @@ import numpy as np
 from sta_optimize.core._types import Array
 from sta_optimize.core.evaluation._evaluator import Evaluator, PointSource, Receive
 from sta_optimize.core.problem._batch import Batch
+from sta_optimize.core.problem._constraints import Constraint
 from sta_optimize.core.problem._space import Space
-from sta_optimize.core.problem._user_functions import Values
+from sta_optimize.core.problem._user_functions import Failed, Values
 
 from ._archive import Archive
 from ._controls import Limits
@@ -92,6 +93,24 @@ class Evaluations:
         full = self._space.complete(x)
         rows: Array | None = self.as_user(self._evaluator.derivatives, full)
         return rows
+
+    def constraint_rows(self, constraint: Constraint, points: Array) -> Array:
+        """Compute a constraint in this process, at points as the user sees them.
+
+        A failure gives NaN.
+        """
+        functions = self._evaluator.functions
+        try:
+            rows: Array = self.as_user(functions.constraint_rows, constraint, points)
+            return rows
+        except Exception as error:
+            if len(points) == 1 and isinstance(error, Failed):
+                return np.full((1, constraint.lower.size), np.nan)
+            if len(points) == 1:
+                functions.attach_point(error, points)
+                raise
+        parts = [self.constraint_rows(constraint, x[None]) for x in points]
+        return np.concatenate(np.broadcast_arrays(*parts))
 
     def interim_record(self) -> Record:
         """Return the record as it would be with the finished part of the open batch."""

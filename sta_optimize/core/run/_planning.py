@@ -49,6 +49,15 @@ def _told(search: Search) -> Batch:
     return told
 
 
+def _inside(search: Search, x: Array) -> Array:
+    """Return `x`, or a point that may be evaluated in its place."""
+    domain, x = search.domain, search.space.repair(x)
+    near = domain.nearest(x) if domain else x
+    near = domain.start if near is None else near
+    assert near is not None
+    return near
+
+
 def _in_batches(search: Search, planner: Planner, batch_size: int) -> None:
     _review(search, planner)
     results = search.nit * batch_size
@@ -76,7 +85,7 @@ def _next_batch(search: Search, planner: Planner, batch_size: int) -> Array:
     while len(points) < min(batch_size, room):
         if (x := planner.propose(told, points)) is None:
             break
-        points = np.vstack([points, search.space.repair(x)])
+        points = np.vstack([points, _inside(search, x)])
     if not len(points):
         raise Stop(Ending.EXHAUSTED if room > 0 else Ending.MAXFEV)
     return points
@@ -169,7 +178,7 @@ class _PlannerSource:
             x = self._planner.propose(_told(search), pending)
         if x is None and not self.pending:
             self._ending = Ending.EXHAUSTED
-        return None if x is None else space.complete(space.repair(x))
+        return None if x is None else space.complete(_inside(search, x))
 
     def _receive(self, points: Array, values: Values, reason: str | None) -> None:
         """Only record, so that nothing can come between a result and its checkpoint."""

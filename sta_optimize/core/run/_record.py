@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,8 @@ _LUCK = 5.0
 
 class Record:
     """Ranks and counts evaluations.
+
+    Points rank by all `constraints`, but keep only the values of those `shown`.
 
     Attributes
     ----------
@@ -56,10 +59,12 @@ class Record:
     def __init__(
         self,
         constraints: ConstraintSet,
+        shown: ConstraintSet,
         noise: Noise,
         cost: Callable[[Array], Array] | None,
     ) -> None:
         self._constraints, self._noise, self._cost = constraints, noise, cost
+        self._shown, self._is_shown = shown, constraints.has(shown)
         self._outputs = 0  # How many the objective returns, if it returns several.
         self.nfev = self.nfail = self.failures_in_a_row = 0
         self.best = Point(math.inf, math.inf, np.empty(0), np.empty(0))
@@ -79,8 +84,12 @@ class Record:
             self.reasons[kind] = count + 1, first, point
         if len(values) > 1:
             self._constraints.admit(values[1:])
+            if not self._shown.is_laid_out:
+                self._shown.admit(list(compress(values[1:], self._is_shown)))
         if values[0].ndim > 1:
             count = values[0].shape[1]
+            if self.front is not None:
+                self.front.admit(count)
             if self._outputs not in (0, count):
                 raise ValueError(
                     f"fun returned {count} values after {self._outputs}; it must "
@@ -106,6 +115,8 @@ class Record:
         if constrained:
             c = values[1] if len(values) == 2 else np.concatenate(values[1:], axis=1)
             violation = self._constraints.violation(c)
+            if self._shown is not self._constraints:
+                c = np.hstack([c[:, :0], *compress(values[1:], self._is_shown)])
             if len(self.best.c) < c.shape[1]:  # It failed before the layout was known.
                 self.best = self.best._replace(c=np.full(c.shape[1], np.nan))
         else:
@@ -168,9 +179,9 @@ class Record:
         outputs = np.nan_to_num(batch.outputs, posinf=0, neginf=0)
         deviations = self._noise.bound(outputs, self.best.outputs)
         f, violation = batch.f + _LUCK * deviations[:, 0], batch.violation
-        if self._constraints:
-            c = self._constraints.worst_case(batch.c, _LUCK * deviations[:, 1:])
-            violation = np.maximum(violation, self._constraints.violation(c))
+        if self._shown:
+            c = self._shown.worst_case(batch.c, _LUCK * deviations[:, 1:])
+            violation = np.maximum(violation, self._shown.violation(c))
         leader = int(np.lexsort((f, violation))[0])
         if (violation[leader], f[leader]) < self.best[:2]:
             count = self.nfev + leader + 1

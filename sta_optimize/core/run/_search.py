@@ -11,10 +11,13 @@ from sta_optimize.core._types import Array
 from sta_optimize.core.evaluation._evaluator import Evaluator
 from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.problem._constraints import ConstraintSet
+from sta_optimize.core.problem._domain import Domain
 from sta_optimize.core.problem._noise import Noise
 from sta_optimize.core.problem._space import Space
+from sta_optimize.core.problem._user_functions import OUTSIDE
 
 from ._archive import Archive
+from ._confinement import avoid_errors, enforced_rows, with_skipped
 from ._controls import Controls, Filler, Hooks
 from ._endings import Ending, PolishDue, Stop, WrappedStopIteration
 from ._evaluations import Evaluations
@@ -23,6 +26,8 @@ from ._sensitivity import Sensitivity
 
 # A method that proposes this many times more points than are new has run out.
 _PROPOSALS_PER_POINT, _SPARE_PROPOSALS = 20, 50_000
+# A mixed-integer program counts as so many proposals, for the time that it takes.
+_PROGRAM = 200
 # The evaluations kept back for polishing: a share of the budget, but at most so many a
 # variable. Both are rules of thumb.
 _RESERVED_SHARE, _MOST_RESERVED = 0.3, 200
@@ -37,8 +42,11 @@ class Search:
 
     Attributes
     ----------
-    space, constraints, limits, differences, has_gradient, has_jacobians
+    space, limits, differences, has_gradient, has_jacobians
         The problem and the options.
+    domain, constraints
+        Where points may lie, and the constraints whose values they come back with.
+        Linear constraints that the domain keeps are left out of those.
     plan : tuple of float
         The `maxfev` and `maxiter` that schedules follow.
     seed, rng
@@ -59,18 +67,27 @@ class Search:
         self.differences, self.seed = controls.differences, controls.seed
         self.has_gradient = functions.gradient is not None
         self.has_jacobians = functions.has_jacobians
-        self.constraints = ConstraintSet(functions.constraints, controls.catol)
+        self._all = ConstraintSet(functions.constraints, controls.catol)
+        rows = enforced_rows(functions, controls, space.size)
+        # A method for several outputs has local steps of its own, which need them all.
+        self.constraints = self._all.without([] if functions.cost else rows)
         self.rng = np.random.Generator(np.random.SFC64(controls.seed))
         self.noise, self.archive = Noise(), Archive(space)
-        self.record = Record(self.constraints, self.noise, functions.cost)
+        self.record = Record(self._all, self.constraints, self.noise, functions.cost)
         if functions.has_front:
             from ._front import Front  # Nothing else needs moocore.
 
             self.record.front = Front(space.size)
-        self.sensitivity = Sensitivity(space, self.constraints, self.noise)
+        self.sensitivity = Sensitivity(space, self._all, self.constraints, self.noise)
         self.evaluations = Evaluations(
             evaluator, space, self.limits, self.record, self.archive
         )
+        compute = self.evaluations.constraint_rows
+        self.domain = Domain(space, rows, compute, controls.catol)
+        self.domain.curved = [
+            c for c in self._all if c.matrix is None and c.keep_feasible.any()
+        ]
+        self._avoids_errors = False
         self.obstacle = ""  # Why no point can be feasible, if that is known.
         self.nit = self.njev = self.proposed = 0
         self._hooks, self.must_polish, self._polished_at = hooks, False, -1
@@ -97,6 +114,16 @@ class Search:
         return self.nfev - (self._filler.spares if self._filler else 0)
 
     @property
+    def effort(self) -> int:
+        """`proposed`, plus the time of the mixed-integer programs in the same unit."""
+        return self.proposed + _PROGRAM * self.domain.rows.solved
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether there are constraints of any kind."""
+        return bool(self._all)
+
+    @property
     def batch_size(self) -> int:
         """The number of points that take as long as one."""
         return self._filler.batch_size if self._filler else 1
@@ -104,22 +131,31 @@ class Search:
     def evaluate(self, candidates: Array, *, again: bool = False) -> Batch:
         """Evaluate one point per row, after clipping and rounding it.
 
-        While points are being remembered, a known one is looked up instead,
-        unless it is wanted `again` or the values are random.
+        A point is also moved into the `domain`. If that fails it is skipped, and
+        comes back with an infinite value and its violation. While points are being
+        remembered, a known one is looked up instead, unless it is wanted `again` or
+        the values are random.
         """
-        asked = points = self.space.repair(candidates)
-        if self._filler:
-            points = self._filler.fill(asked, again)
-        if self.must_polish:
-            self._check_reserve(points)
-        self.proposed += len(asked)
-        if not self.archive.is_open or again or self.noise.random:
-            batch = self.evaluations.spend(points)
-        elif self.proposed > _PROPOSALS_PER_POINT * self.nfev + _SPARE_PROPOSALS:
+        points = self.space.repair(candidates)
+        self.proposed += len(points)
+        if self.effort > _PROPOSALS_PER_POINT * self.nfev + _SPARE_PROPOSALS:
             raise Stop(Ending.EXHAUSTED)
+        if OUTSIDE in self.record.reasons and not self._avoids_errors:
+            self._avoids_errors = True
+            avoid_errors(self)
+        if not self.domain:
+            return self._evaluate(points, again)
+        points, violation = self.domain.repair(points)
+        if not np.count_nonzero(violation):
+            return self._evaluate(points, again)
+        if violation.all() and not self.best.usable and self.domain.start is not None:
+            points[0], violation[0] = self.domain.start, 0
+        if violation.all():
+            self.evaluations.stopping.check_time()
+            batch = Batch.of(self.best).take(slice(0))
         else:
-            batch = self.archive.complete(points, self.evaluations.spend)
-        return batch if points is asked else batch.take(slice(len(asked)))
+            batch = self._evaluate(points[violation == 0], again)
+        return with_skipped(batch, points, violation)
 
     def improve(self, candidates: Array) -> bool:
         """Evaluate candidates, and tell whether the best point has changed."""
@@ -137,11 +173,14 @@ class Search:
         if rows is None:
             count = 1 + self.has_jacobians * len(self.constraints.lower)
             return np.full((count, len(x)), np.nan)
-        if self.has_jacobians and len(rows) != 1 + len(self.constraints.lower):
+        if self.has_jacobians and len(rows) != 1 + len(self._all.lower):
             raise ValueError(
                 f"The jac of the constraints returned {len(rows) - 1} rows for "
-                f"{len(self.constraints.lower)} values; return one row for each."
+                f"{len(self._all.lower)} values; return one row for each."
             )
+        if self.has_jacobians and self.constraints is not self._all:
+            shown = np.repeat(self._all.has(self.constraints), self._all.sizes)
+            rows = rows[np.append(True, shown)]
         jacobian: Array = rows[:, self.space.free] * self.space.spacing(x)
         return jacobian
 
@@ -150,7 +189,7 @@ class Search:
         self.nit += 1
         if self._hooks.after_iteration:
             try:
-                self.evaluations.as_user(self._hooks.after_iteration, self)
+                self.evaluations.as_user(self._hooks.after_iteration, self.interim())
             except WrappedStopIteration:
                 raise Stop(Ending.CALLBACK) from None
         if self.limits.tol > 0:
@@ -164,13 +203,16 @@ class Search:
     def revise(self, estimate: Point, error: float) -> Point:
         """Make `estimate` the best point; `error` is that of its objective."""
         before = self.best
+        if self.domain.rows and self.domain.violation(estimate.x[None])[0]:
+            return before  # An earlier result can lie outside.
         self.record.revise(estimate, error)
         self.evaluations.stopping.check_new_best(before)
         return self.best
 
     def learn(self, space: Space) -> Space:
         """Go on in `space`, which has the same variables on better scales."""
-        self.space = self.sensitivity.space = self.evaluations.stopping.space = space
+        self.space = self.domain.space = self.sensitivity.space = space
+        self.evaluations.stopping.space = space
         return space
 
     @contextmanager
@@ -208,10 +250,36 @@ class Search:
             self.must_polish, self.rng = before
 
     def interim(self) -> "Search":
-        """Return a view whose record includes the finished part of the open batch."""
+        """Return a view for reports, with all constraints and all finished points."""
         view = copy.copy(self)
-        view.record = self.evaluations.interim_record()
+        view.record = record = copy.copy(self.evaluations.interim_record())
+        if self.constraints is not self._all:
+            view.constraints = self._all
+            record.best, record.first = map(self._in_full, (record.best, record.first))
         return view
+
+    def _in_full(self, point: Point) -> Point:
+        """Add the values of the linear constraints that a method does not see."""
+        if not (len(point.x) == self.space.size and self._all.is_laid_out):
+            return point
+        shown, x = iter(self.constraints.split(point.c)), self.space.complete(point.x)
+        parts = [
+            next(shown) if is_shown else each.matrix @ x
+            for each, is_shown in zip(
+                self._all, self._all.has(self.constraints), strict=True
+            )
+        ]
+        return point._replace(c=np.concatenate(parts))
+
+    def _evaluate(self, asked: Array, again: bool) -> Batch:
+        points = self._filler.fill(asked, again) if self._filler else asked
+        if self.must_polish:
+            self._check_reserve(points)
+        if not self.archive.is_open or again or self.noise.random:
+            batch = self.evaluations.spend(points)
+        else:
+            batch = self.archive.complete(points, self.evaluations.spend)
+        return batch if points is asked else batch.take(slice(len(asked)))
 
     def _check_reserve(self, points: Array) -> None:
         """Raise `PolishDue` ahead of the reserve, or where an earlier call did."""

@@ -12,8 +12,9 @@ import numpy as np
 
 from sta_optimize.core._types import Array, Indices
 from sta_optimize.core.problem._batch import Batch, Point
+from sta_optimize.core.problem._polyhedron import Polyhedron
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods._start import restart_points
+from sta_optimize.methods._start import evaluate_inside, restart_points
 from sta_optimize.methods.local._refine import local_search
 from sta_optimize.methods.probes._repeats import challenge
 from sta_optimize.methods.probes._smoothness import is_smooth
@@ -43,21 +44,19 @@ _CONFINE_EVERY, _TEST_EVERY = 3, 5
 _LEAST_RADIUS_BY_TOL, _FALLBACK_TOL = 1e-5, 1e-8
 
 
-def large_population_restarts(
-    search: Search, batch_size: int
-) -> Iterator[Point | None]:
+def large_population_restarts(search: Search) -> Iterator[Point | None]:
     """Restart anywhere with ever larger populations, which see past local minima."""
     space = search.space
     centre, extent, radius = search.best.x, space.scale(search.best.x), _WIDE / 2
     for restart, growth in enumerate(chain(_FIRST_SIZES, cycle(_LATER_SIZES))):
         size = growth * _default_size(search)
-        run = _Restart(search, centre, extent, size, batch_size, lagrangian=True)
+        run = _Restart(search, centre, extent, size, lagrangian=True)
         yield (yield from run.run(radius))
         centre = restart_points(search, 1, restart)[0]
         extent, radius = space.extent(centre), _WIDE
 
 
-def small_population_restarts(search: Search, batch_size: int) -> Iterator[None]:
+def small_population_restarts(search: Search) -> Iterator[None]:
     """Restart with small populations and radii, at the best point or anywhere."""
     space, rng = search.space, search.rng
     for restart in count():
@@ -69,7 +68,6 @@ def small_population_restarts(search: Search, batch_size: int) -> Iterator[None]
             centre,
             space.scale(centre),
             size,
-            batch_size,
             lagrangian=restart % 2 == 1,
         )
         yield from run.run(_WIDE * _NARROWEST_SHARE ** rng.random())
@@ -83,6 +81,8 @@ def _default_size(search: Search) -> int:
 class _Restart:
     """One run of CMA-ES, in coordinates ``(x - origin) / extent``.
 
+    It holds labels, and integers that linear rows tie to continuous variables.
+
     With `lagrangian`, constraints enter through multipliers and not by feasibility.
     That follows curved boundaries, but assumes that constraints are continuous.
     """
@@ -93,35 +93,40 @@ class _Restart:
         origin: Array,
         extent: Array,
         size: int,
-        batch_size: int,
         lagrangian: bool,
     ) -> None:
-        self._search, self._origin, self._extent = search, origin, extent
+        space, domain = search.space, search.domain
+        if domain:
+            origin = evaluate_inside(search, origin[None]).x
+        shape = domain.around(origin) or Polyhedron.box(space, ~space.integer, origin)
+        if not (domain.is_coupled and len(shape.axes)):
+            shape = shape.freeing(space, space.integer & ~space.unordered)
+        self._search, self._origin, self._shape = search, origin, shape
+        axes = shape.axes
+        self._extent = np.minimum(extent[axes], shape.widths)
         limits = search.constraints
         self._uses_lagrangian = bool(limits) and (
             lagrangian or any(limits.lower == limits.upper)
         )
         # Generations fill whole batches, with the mean if that is evaluated too.
         self._size, self._convex_size = (
-            each + -(each + self._uses_lagrangian) % batch_size
+            each + -(each + self._uses_lagrangian) % search.batch_size
             for each in (size, min(size, 2 * _default_size(search)))
         )
         self._lagrangian: AugmentedLagrangian | None = None
-        space = search.space
-        self._low = (
-            np.where(np.isinf(space.lower), -np.inf, space.low - origin) / extent
-        )
-        self._high = (
-            np.where(np.isinf(space.upper), np.inf, space.high - origin) / extent
-        )
+        margin = 0.5 * space.integer[axes]
+        self._low = (shape.lower - margin - origin[axes]) / self._extent
+        self._high = (shape.upper + margin - origin[axes]) / self._extent
 
     def run(self, radius: float) -> Generator[None, None, Point]:
         """Yield after each generation, and return the point at which it ends."""
         search, space = self._search, self._search.space
-        cma = CMA(np.zeros(space.size), radius, self._size)
+        if not (n := len(self._shape.axes)):
+            return local_search(search, search.evaluate(self._origin[None])[0])
+        cma = CMA(np.zeros(n), radius, self._size)
         termination = Termination(search, self._size)
-        margin = min(_INTEGER_DEVIATION, _SHARED_INTEGER_DEVIATION / space.size**0.5)
-        least = space.integer * margin / self._extent
+        margin = min(_INTEGER_DEVIATION, _SHARED_INTEGER_DEVIATION / n**0.5)
+        least = space.integer[self._shape.axes] * margin / self._extent
         most = _WIDEST * (self._high - self._low)
         resolution = _LEAST_RADIUS_BY_TOL * (search.limits.tol or _FALLBACK_TOL)
         ceiling = math.inf
@@ -152,7 +157,7 @@ class _Restart:
         found = batch[order[0]]
         return (
             local_search(search, found)
-            if search.constraints or space.has_integers
+            if search.is_constrained or space.has_integers
             else found
         )
 
@@ -165,13 +170,21 @@ class _Restart:
                 self._search, batch
             )
             self._lagrangian.adapt(batch[-1])
-            order = self._lagrangian.merit(batch.f, batch.c)[:-1].argsort(kind="stable")
+            merit = self._lagrangian.merit(batch.f, batch.c)
+            order = np.lexsort((batch.violation, merit))
+            order = order[order < len(steps)]
         else:
             batch = self._evaluate(steps)
             order = batch.order()
         beyond = np.maximum(self._low - steps, steps - self._high)
+        if self._search.domain.rows:
+            moved = (batch.x[: len(steps)] - self._origin)[:, self._shape.axes]
+            gaps = np.abs(moved / self._extent - steps)
+            beyond = np.where(
+                self._search.space.integer[self._shape.axes], beyond, gaps
+            )
         if beyond.max() > 0:
-            # The evaluator clipped these. Demoting them keeps the sample inside.
+            # The search moved these. Demoting them keeps the sample inside.
             beyond = np.maximum(beyond, 0) / cma.deviations
             demotion = _DEMOTION * np.sqrt(np.einsum("ij,ij->i", beyond, beyond))[order]
             order = order[(np.arange(len(order)) / len(order) + demotion).argsort()]
@@ -180,10 +193,12 @@ class _Restart:
     def _is_smooth(self, cma: CMA) -> bool:
         offsets = cma.sample(self._search.rng)[:3] - cma.mean
         centre = self._position(cma.mean)
-        return is_smooth(self._search, centre, offsets * self._extent)
+        return is_smooth(
+            self._search, centre, self._shape.lift(0 * centre, offsets * self._extent)
+        )
 
     def _evaluate(self, steps: Array) -> Batch:
         return self._search.evaluate(self._position(steps))
 
     def _position(self, steps: Array) -> Array:
-        return self._origin + steps * self._extent
+        return self._shape.lift(self._origin, steps * self._extent)

@@ -36,7 +36,7 @@ _FIRST_CUT, _CUT = 3, 0.3
 def is_separable(search: Search) -> bool:
     """Test whether the effects of two random groups of axes are independent."""
     base, rng = search.best, search.rng
-    if search.constraints or search.noise.random:
+    if search.is_constrained or search.noise.random:
         return False
     other = base.x + _TEST_STEP * (search.space.sample(rng, 1)[0] - base.x)
     group = rng.permutation(len(other)) % 2 == 0
@@ -45,24 +45,24 @@ def is_separable(search: Search) -> bool:
     return bool(abs(a + b - both) < _ADDITIVE * (abs(a) + abs(b)))
 
 
-def minimize_separable(search: Search, batch_size: int) -> None:
+def minimize_separable(search: Search) -> None:
     """Minimize a separable function: each axis can be solved on its own."""
     # A convex function needs no scan, so give it the chance to fall first.
     gradient_descent(search, search.best, _FIRST_DESCENT * search.space.size)
     gains = [False]
     for size in _SEPARABLE_GRIDS:
         before = search.best
-        for _ in _sweep(search, max(size, batch_size)):
+        for _ in _sweep(search, max(size, search.batch_size)):
             pass
         gains.append(has_gained(before, search.best, _LEAST_GAIN))
         if not any(gains[-2:]):
             break
 
 
-def coordinate_search(search: Search, batch_size: int) -> Iterator[None]:
+def coordinate_search(search: Search) -> Iterator[None]:
     """Scan the axes through the best point, with new grids in each sweep."""
     while True:
-        yield from _sweep(search, max(_GRID, batch_size))
+        yield from _sweep(search, max(_GRID, search.batch_size))
 
 
 def _sweep(search: Search, size: int) -> Iterator[None]:
@@ -92,6 +92,9 @@ def _scan(search: Search, axis: int, size: int) -> None:
     width = space.extent(base.x)[axis]
     lower = space.lower[axis] - space.integer[axis] / 2
     upper = space.upper[axis] + space.integer[axis] / 2
+    if space.unordered[axis]:
+        extend(np.arange(space.upper[axis] + 1))
+        return
     for zoom in _ZOOMS:
         span = zoom * width
         first = max(min(search.best.x[axis] - span / 2, upper - span), lower)

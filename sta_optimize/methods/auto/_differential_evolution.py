@@ -30,11 +30,11 @@ _ONE_IN = 5
 _MEMORY, _LEAST_WINS = 0.9, 0.01
 
 
-def differential_evolution(search: Search, batch_size: int) -> Iterator[Point | None]:
+def differential_evolution(search: Search) -> Iterator[Point | None]:
     """Evolve a population until it converges, and restart with a larger one."""
     space, rng = search.space, search.rng
     for restart in count():
-        size = max(_POPULATION * 2 ** min(restart, _DOUBLINGS), batch_size)
+        size = max(_POPULATION * 2 ** min(restart, _DOUBLINGS), search.batch_size)
         members = search.evaluate(space.sample(rng, size))
         rows, wins = np.arange(size), np.ones(len(_RATES))
         while not _has_converged(search, members):
@@ -63,6 +63,9 @@ def _trial_vectors(search: Search, members: Batch, rates: Array) -> Array:
     # A coordinate that leaves the bounds goes halfway to the bound instead.
     inside = np.clip(moved, search.space.lower, search.space.upper)
     trials: Array = np.where(inside == moved, moved, (x + inside) / 2)
+    if search.space.unordered.any():  # A label is copied from a member, or is kept.
+        copied = np.where(moves, x[rng.permutation(size)], x)
+        return np.where(search.space.unordered, copied, trials)
     return trials
 
 

@@ -21,7 +21,7 @@ def is_countable(space: Space) -> bool:
     return bool(few and space.integer.all())
 
 
-def try_every_point(search: Search, batch_size: int) -> None:
+def try_every_point(search: Search) -> None:
     """Evaluate a countable space, with the best point's surroundings first."""
     space = search.space
     if space.width.prod() > _BATCH:  # The budget may end before the list does.
@@ -30,6 +30,6 @@ def try_every_point(search: Search, batch_size: int) -> None:
     points = np.array(list(product(*axes)))
     distances = np.abs(points - search.best.x).sum(axis=1)
     points = points[distances.argsort(kind="stable")]
-    size = max(_BATCH, batch_size)
+    size = max(_BATCH, search.batch_size)
     for first in range(0, len(points), size):
         search.evaluate(points[first : first + size])

@@ -8,9 +8,10 @@ import numpy as np
 
 from sta_optimize.core.problem._batch import Point
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods._start import restart_points
+from sta_optimize.methods._start import evaluate_inside, restart_points
 from sta_optimize.methods.local._gains import has_gained, is_material
 from sta_optimize.methods.local._gradient_descent import gradient_descent
+from sta_optimize.methods.local._neighbours import exchanges
 from sta_optimize.methods.local._refine import inspect_scales, local_search
 
 # Random points of which the best starts a descent, tuned on bbob.
@@ -33,19 +34,19 @@ _NEW_BEST, _NEW_SCALES = 1e-6, 1e-3
 _SAME_VALUE = 1e-5
 
 
-def multistart(search: Search, batch_size: int) -> Iterator[Point]:
+def multistart(search: Search) -> Iterator[Point]:
     """Descend from the best of a few random points, again and again."""
     for restart in count():
         # The best of a sample favours wide basins, so every third is not screened.
-        size = max(_SCREENED if restart % 3 != 2 else 1, batch_size)
+        size = max(_SCREENED if restart % 3 != 2 else 1, search.batch_size)
         starts = restart_points(search, size, restart)
-        yield local_search(search, search.evaluate(starts).best())
+        yield local_search(search, evaluate_inside(search, starts))
 
 
-def iterated_local_search(search: Search, settled: Point) -> Iterator[None]:
+def iterated_local_search(search: Search) -> Iterator[None]:
     """Redraw some coordinates of the best point, and descend from there."""
     space, rng = search.space, search.rng
-    inspected = None
+    settled, inspected = search.best, None
     while True:
         if has_gained(settled, search.best, _NEW_BEST) and is_material(
             search, settled, search.best
@@ -61,7 +62,12 @@ def iterated_local_search(search: Search, settled: Point) -> Iterator[None]:
         # Their number is log-uniform, up to half of the variables.
         redrawn = rng.permutation(space.size) < max(space.size / 2, 1) ** rng.random()
         start = np.where(redrawn, space.sample(rng, 1), search.best.x)
-        local_search(search, search.evaluate(start)[0])
+        if space.has_integers and rng.random() < 0.5:
+            # Exchanges keep an order, an assignment or a total what it is.
+            start = search.best.x[None]
+            for _ in range(1 + np.count_nonzero(redrawn)):
+                start = np.vstack([exchanges(search, start[0]), start])[:1]
+        local_search(search, evaluate_inside(search, start, redrawn))
         yield
 
 
@@ -82,7 +88,7 @@ def basin_hopping(search: Search) -> Iterator[None]:
             # The walk may have drifted into a funnel that it cannot leave.
             current = search.record.first if idle % (2 * _IDLE_HOPS) else search.best
             hop = _FIRST_HOP
-        offset = hop * space.width * rng.uniform(-1, 1, space.size)
+        offset = hop * space.width * rng.uniform(-1, 1, space.size) * ~space.unordered
         start = search.evaluate((current.x + offset)[None])[0]
         budget = _HOP_STEPS * (space.size + 10)
         found = gradient_descent(

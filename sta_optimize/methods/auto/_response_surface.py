@@ -13,6 +13,7 @@ import numpy as np
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.run._search import Search
+from sta_optimize.methods.local._freedom import freedom_at
 from sta_optimize.methods.probes._repeats import challenge
 from sta_optimize.models._quadratics import Quadratics
 from sta_optimize.models._region import Region
@@ -34,23 +35,25 @@ _LACK_OF_FIT, _SHRINK = 3.0, 0.6
 _INTERIOR, _PART = 0.9, 20
 
 
-def response_surface(search: Search, batch_size: int) -> Iterator[None]:
+def response_surface(search: Search) -> Iterator[None]:
     """Refine the best point, and start afresh whenever another stage replaces it."""
     while True:
         with suppress(np.linalg.LinAlgError):
-            yield from _refine(search, batch_size)
+            yield from _refine(search)
 
 
-def _refine(search: Search, batch_size: int) -> Iterator[None]:
+def _refine(search: Search) -> Iterator[None]:
     """Sample an ellipsoid, move to the fitted minimum, and reshape the ellipsoid."""
     space, leader = search.space, search.best.x
-    region = Region(space, leader, _FIRST_RADIUS * space.scale(leader)[~space.integer])
+    if (shape := freedom_at(search, search.best)[1]) is None:
+        challenge(search, leader)
+        yield
+        return
+    region = Region(space, leader, _FIRST_RADIUS * shape.lengths(space, leader), shape)
     n = len(region.axes)
     size = float(_FIRST_SIZE * (n + 1) * (n + 2) // 2 + 4 * n)
     while True:
-        batch = yield from _sample(
-            search, region, max(int(size), batch_size), batch_size
-        )
+        batch = yield from _sample(search, region, max(int(size), search.batch_size))
         if not np.array_equal(leader, search.best.x):
             return
         if len(batch) < size / 3:  # Most points have failed.
@@ -59,7 +62,7 @@ def _refine(search: Search, batch_size: int) -> Iterator[None]:
         model, misfit, deviations = _regress(region.steps_to(batch.x), batch.outputs)
         # A fitted value is about as sure as the mean of a tenth of the points.
         limits = search.constraints.tightened(deviations[1:] / np.sqrt(len(batch) / 10))
-        step = Subproblem(model, limits, region.basis, region.room).solve()
+        step = Subproblem(model, limits, region.normals, region.room).solve()
         region.x = space.repair(region.points_at(step.s[None])[0])
 
         hessian = model.lagrangian_hessian(step.multipliers)
@@ -77,15 +80,13 @@ def _refine(search: Search, batch_size: int) -> Iterator[None]:
         leader = search.best.x
 
 
-def _sample(
-    search: Search, region: Region, size: int, batch_size: int
-) -> Generator[None, None, Batch]:
+def _sample(search: Search, region: Region, size: int) -> Generator[None, None, Batch]:
     """Evaluate random points, mostly near the rim, and return those with values."""
     rng, n = search.rng, len(region.axes)
     s = rng.standard_normal((size, n))
     s *= (rng.random(size) ** (1 / (n + 2)) / np.linalg.norm(s, axis=1))[:, None]
     parts = []
-    for part in np.array_split(s, max(size // max(_PART * n, batch_size), 1)):
+    for part in np.array_split(s, max(size // max(_PART * n, search.batch_size), 1)):
         parts.append(search.evaluate(region.points_at(part)))
         yield
     batch = Batch.join(*parts)

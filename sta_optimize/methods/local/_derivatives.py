@@ -6,8 +6,11 @@ import numpy as np
 
 from sta_optimize.core._types import EPS, Array, Indices
 from sta_optimize.core.problem._batch import Point
+from sta_optimize.core.problem._polyhedron import Polyhedron
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods.probes._differences import differences
+
+from ._freedom import note_derivatives
 
 # Steps as shares of the natural lengths, tuned on bbob and the engineering designs.
 _FORWARD_STEP, _CENTRAL_STEP, _CONSTRAINED_CENTRAL_STEP = 3e-9, 1e-7, 1e-6
@@ -30,7 +33,7 @@ _MEMORY = 0.9
 
 
 class Derivatives:
-    """Differentiates along `axes`, whose natural lengths are `scale`.
+    """Differentiates along the axes of `shape`, whose natural lengths are `scale`.
 
     Attributes
     ----------
@@ -40,16 +43,15 @@ class Derivatives:
     """
 
     def __init__(
-        self, search: Search, axes: Indices, scale: Array, central: bool
+        self, search: Search, shape: Polyhedron, scale: Array, central: bool
     ) -> None:
-        self._search, self._axes, self._scale = search, axes, scale
+        self._search, self._shape, self._scale = search, shape, scale
+        self._axes = axes = shape.axes
         self._central = central or not (
             search.noise.exact or search.space.integer[axes].any()
         )
         self._noisy_steps: Array | None = None
-        self._linear, matrix = search.constraints.linear_part()
-        self._matrix = matrix[:, search.space.free][:, axes] if len(matrix) else None
-        self._lower, self._upper = search.space.lower[axes], search.space.upper[axes]
+        self._lower, self._upper = shape.lower, shape.upper
         self._integer = search.space.integer[axes]
         self._lipschitz = 0.0
         self._previous: tuple[Array, Array] | None = None
@@ -57,22 +59,48 @@ class Derivatives:
 
     def at(self, point: Point) -> Array:
         """Return the objective's gradient in row 0, and a row for each constraint."""
-        search = self._search
-        if search.has_jacobians:
-            jacobian = search.derivatives(point.x)[:, self._axes]
+        search, shape = self._search, self._shape
+        given = search.derivatives(point.x) if search.has_gradient else None
+        if given is not None:
+            reduced = given[:, shape.axes] + given[:, shape.dependent] @ shape.follow
+        if given is not None and (search.has_jacobians or not search.constraints):
+            jacobian = reduced
         else:
-            gradient = search.derivatives(point.x) if search.has_gradient else None
-            jacobian = self._differences(point)
-            if gradient is not None:
-                jacobian[0] = gradient[0, self._axes]
-            if self._matrix is not None:
-                spacing = search.space.spacing(point.x)[self._axes]
-                jacobian[1:][self._linear] = self._matrix * spacing
+            jacobian = (self._inside if search.domain else self._differences)(point)
+            if given is not None:
+                jacobian[0] = reduced[0]
         known = np.isfinite(jacobian)
-        if len(point.c) and known.all() and not self._integer.any():
+        if known.all():
             error = _EXACT_ERROR if search.noise.exact else _NOISY_ERROR
-            search.sensitivity.note(point.x, jacobian, error, search.best)
+            if given is None or len(given) < len(jacobian):
+                note_derivatives(search, shape, point.x, jacobian, error)
+            elif search.is_constrained:
+                continuous = given[:, ~search.space.integer]
+                search.sensitivity.note(point.x, continuous, error, search.best)
         return np.where(known, jacobian, 0.0)
+
+    def _inside(self, point: Point) -> Array:
+        """Take one-sided differences along moves that stay inside the domain."""
+        search, shape, reach = self._search, self._shape, 1 + self._central
+        lengths = np.where(self._integer, 1.0, reach * self._steps(point))
+        moves = search.domain.moves(shape, point.x, lengths)
+        far = search.evaluate(shape.lift(point.x, moves))
+        changes, taken = far.outputs - point.outputs, far.x - point.x
+        if self._central:  # The half steps make them accurate to second order.
+            half = np.where(self._integer[:, None], 0, moves / 2)
+            near = search.evaluate(shape.lift(point.x, half))
+            halves = changes - 2 * (near.outputs - point.outputs)
+            halves[self._integer | ~near.modest] = 0
+            changes -= 2 * halves
+            if (deviations := search.noise.at(point.outputs)).any():
+                steps = lengths / 2
+                self._adapt_steps(steps, halves.T / 2 / steps**2, deviations)
+        rows = far.modest
+        slopes = np.linalg.lstsq(
+            taken[rows][:, shape.axes] / lengths, changes[rows], 1e-10
+        )
+        jacobian: Array = slopes[0].T / lengths
+        return jacobian
 
     def _differences(self, point: Point) -> Array:
         """Use forward differences, or both sides if that is wanted or one fails."""
@@ -136,9 +164,10 @@ class Derivatives:
         self._noisy_steps = np.minimum(steps * factors, longest)
 
     def _relative_step(self, point: Point) -> float:
+        constrained = self._search.is_constrained
         if self._central:
-            return _CONSTRAINED_CENTRAL_STEP if len(point.c) else _CENTRAL_STEP
-        if len(point.c) or not self._lipschitz:
+            return _CONSTRAINED_CENTRAL_STEP if constrained else _CENTRAL_STEP
+        if constrained or not self._lipschitz:
             return _FORWARD_STEP
         # This step makes the errors of rounding and of curvature about equal.
         balanced = math.sqrt(EPS * abs(point.f) / self._lipschitz)

@@ -46,6 +46,22 @@ def restore_feasibility(problem: ScaledProblem, y: Array) -> None:
             normals = normals + np.outer(error, step / (step @ step))
 
 
+def reduce_violation(problem: ScaledProblem) -> None:
+    """Minimize the squares of the violations, for constraints that may never hold."""
+
+    def excess(y: Array) -> Array:
+        c = problem.values(y)[1:]
+        beyond: Array = c - c.clip(problem.lower, problem.upper)
+        return beyond
+
+    squares = Objective(
+        lambda y: float((beyond := excess(y)) @ beyond),
+        lambda y: 2 * excess(y) @ problem.jacobian(y)[1:],
+    )
+    start = np.zeros(len(problem.bounds))
+    lbfgsb(squares, start, problem.bounds, ftol=1e-9, gtol=0, maxiter=_STEPS)
+
+
 def _short_step(normals: Array, low: Array, high: Array, bounds: Array) -> Array:
     """Find a short step with ``low <= normals @ step <= high``."""
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from sta_optimize.core._types import Array
+from sta_optimize.core._types import Array, Indices
 from sta_optimize.core.problem._batch import Batch, Point
-from sta_optimize.core.problem._space import Space
+from sta_optimize.core.problem._polyhedron import Polyhedron
 from sta_optimize.core.run._search import Search
 from sta_optimize.models._region import Region
 
@@ -25,19 +25,32 @@ _LEAST_SPAN = 0.3
 _COVERED_SHARE = 0.5
 
 
-def first_sample(search: Search, space: Space, start: Point) -> tuple[Array, Batch]:
+def first_sample(
+    search: Search, shape: Polyhedron, start: Point
+) -> tuple[Array, Batch]:
     """Return the first radii, and a step of that length along each axis.
 
     Steps are redone if they fail, change an output far too much or change nothing.
     """
-    x = start.x
-    axes = np.flatnonzero(~space.integer)
-    shares = np.where(space.boxed, _FIRST_RADIUS, _FIRST_OPEN_RADIUS)
-    first = np.maximum(shares * space.scale(x), search.space.integer)[axes]
-    if (share := _share_covered(search, Region(space, x, first))) is not None:
+    x, space, axes = start.x, search.space, shape.axes
+    shares = np.where(space.boxed[axes], _FIRST_RADIUS, _FIRST_OPEN_RADIUS)
+    first = np.maximum(shares * shape.lengths(space, x), space.integer[axes])
+    if (share := _share_covered(search, Region(space, x, first, shape))) is not None:
         return share * first, Batch.of(start)
+
+    def step(rows: Indices, sign: int) -> Batch:
+        if search.domain:
+            moves = search.domain.moves(shape, x, radii)[rows]
+            return search.evaluate(
+                search.domain.repair(space.repair(shape.lift(x, moves)), thorough=True)[
+                    0
+                ]
+            )
+        steps = space.inward(x, axes[rows], sign * radii[rows])
+        return search.evaluate(space.along_axes(x, axes[rows], steps))
+
     radii = first.copy()
-    batch = search.evaluate(space.along_axes(x, axes, space.inward(x, axes, radii)))
+    batch = step(np.arange(len(axes)), 1)
     for attempt in range(1, _ATTEMPTS + 1):
         changes = np.abs(batch.outputs - start.outputs)
         usual = [_typical(*each) for each in zip(changes.T, start.outputs, strict=True)]
@@ -50,8 +63,7 @@ def first_sample(search: Search, space: Space, start: Point) -> tuple[Array, Bat
             radii[wild] *= _SHORTEN
         if not len(wild):
             break
-        steps = space.inward(x, axes[wild], (-1) ** attempt * radii[wild])
-        batch.put(wild, search.evaluate(space.along_axes(x, axes[wild], steps)))
+        batch.put(wild, step(wild, (-1) ** attempt))
     grown = radii > first
     if grown.any() and (batch.outputs != start.outputs).any():
         search.learn(

@@ -12,7 +12,8 @@ from sta_optimize.core.problem._batch import Point
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods.probes._noise import measure_noise
 
-from ._feasibility import restore_feasibility
+from ._feasibility import reduce_violation, restore_feasibility
+from ._freedom import freedom_at
 from ._gains import has_gained, negligible_gain
 from ._scaled_problem import Halt, ScaledProblem
 from ._solvers import solve
@@ -65,8 +66,8 @@ def gradient_descent(
     zoom : float or ndarray
         A factor on the variables' natural lengths, and so on the differences.
     """
-    axes = np.flatnonzero(relaxed | ~search.space.integer)
-    if not len(axes) or not start.usable or budget <= 0:
+    start, shape = freedom_at(search, start, relaxed)
+    if shape is None or budget <= 0:
         return start
     until = search.spent + budget
     if search.noise.suspected and not search.has_jacobians:
@@ -95,7 +96,9 @@ def gradient_descent(
             restore_feasibility(problem, y)
 
     def around(point: Point) -> ScaledProblem:
-        return ScaledProblem(search, point, axes, central, zoom, should_halt, save_gain)
+        return ScaledProblem(
+            search, point, shape, central, zoom, should_halt, save_gain
+        )
 
     problem = around(start)
     with suppress(Halt):
@@ -104,10 +107,12 @@ def gradient_descent(
         if relaxed:
             return end
         restore_feasibility(problem, y)
+        if search.best.violation and not racing:
+            reduce_violation(problem)
         if end.usable and end.violation and problem.is_far_ahead(end):
             # Steps measured from a distant start are too coarse to repair this point.
             nearby = around(end)
-            restore_feasibility(nearby, np.zeros(len(axes)))
+            restore_feasibility(nearby, np.zeros(len(shape.axes)))
             if not nearby.best.violation:
                 return nearby.best
             search.record.note_out_of_reach(nearby.value_within_rounding())

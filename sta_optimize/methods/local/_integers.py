@@ -5,7 +5,6 @@ The constants are rules of thumb.
 
 import numpy as np
 
-from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.run._search import Search
 
@@ -13,9 +12,10 @@ from ._descent import descend, fills_models
 from ._gains import has_gained
 from ._gradient_descent import gradient_descent
 from ._model_descent import model_descent
+from ._neighbours import Move, double_steps, exchanges, jumps, single_steps
 
-# Neighbours to evaluate in a round, and how many of them get a descent.
-_NEIGHBOURS, _DESCENTS = 200, 8
+# The neighbours that get a descent in a round, and the least in a batch.
+_DESCENTS, _LEAST_BATCH = 8, 8
 # The evaluations of a descent for each variable, and the strides after a good move.
 _EVALUATIONS, _STRIDES = 30, 2.0 ** np.arange(4)
 # A move is a gain if it improves the value by this share, which is more than rounding.
@@ -37,22 +37,22 @@ def search_integers(search: Search, start: Point) -> Point:
         best = model_descent(search, start, budget, relaxed=True)
     else:
         best = gradient_descent(search, start, budget, relaxed=True)
+    moves: list[Move] = [single_steps, double_steps, exchanges]
+    if best.violation and not mixed:
+        moves.insert(1, jumps)
     if best.violation and mixed:
         # Rounding the other way may be the quicker way back to feasibility.
-        best = Batch.join(
-            Batch.of(best), search.evaluate(_neighbours(search, best.x))
-        ).best()
+        best = Batch.join(Batch.of(best), _look_around(search, best, moves)).best()
     best = follow(best)
     best = best if best.beats(start) or start.violation else start
     tried = {best.x[space.integer].tobytes()}
     for _ in range(budget):
-        before = best
-        neighbours = search.evaluate(_neighbours(search, best.x))
-        if neighbours.best().beats(best):
+        before, neighbours = best, _look_around(search, best, moves)
+        if len(neighbours) and neighbours.best().beats(best):
             best = follow(neighbours.best())
         elif mixed:
             # A neighbour can look bad only because the continuous variables lag.
-            steps = np.abs(neighbours.x - best.x).sum(axis=1)
+            steps = (neighbours.x != best.x)[:, space.integer].sum(axis=1)
             order = neighbours.order()
             for i in order[steps[order].argsort(kind="stable")][:_DESCENTS]:
                 key = neighbours.x[i, space.integer].tobytes()
@@ -65,12 +65,29 @@ def search_integers(search: Search, start: Point) -> Point:
         if not has_gained(before, best, _ANY_GAIN):
             break
         tried.add(best.x[space.integer].tobytes())
-        # Go on in the same direction with doubling strides, for wide ranges.
-        strides = _STRIDES[:, None] * (best.x - before.x)
-        further = search.evaluate(best.x + strides).best()
-        if further.beats(best):
-            best = follow(further)
+        if not best.violation and jumps in moves:
+            moves.remove(jumps)
+        if moves[0] is not exchanges:
+            # Go on in the same direction with doubling strides, for wide ranges.
+            strides = _STRIDES[:, None] * (best.x - before.x) * ~space.unordered
+            further = search.evaluate(best.x + strides).best()
+            if further.beats(best):
+                best = follow(further)
     return best
+
+
+def _look_around(search: Search, point: Point, moves: list[Move]) -> Batch:
+    """Evaluate neighbours until one is better, and put its kind of move first."""
+    size = max(search.batch_size, 2 * int(search.space.integer.sum()), _LEAST_BATCH)
+    parts = [Batch.empty(len(point.x))]
+    for move in moves:
+        points = move(search, point.x)
+        for first in range(0, len(points), size):
+            parts.append(search.evaluate(points[first : first + size]))
+            if parts[-1].best().beats(point):
+                moves.insert(0, moves.pop(moves.index(move)))
+                return parts[-1]
+    return Batch.join(*parts)
 
 
 def retry_failed_neighbours(search: Search) -> None:
@@ -80,9 +97,9 @@ def retry_failed_neighbours(search: Search) -> None:
     """
     if not (search.space.has_integers and search.record.nfail):
         return
-    x = search.best.x
-    points = _neighbours(search, x)
-    batch = search.evaluate(points[np.abs(points - x).sum(axis=1) == 1])
+    if not len(points := single_steps(search, search.best.x)):
+        return
+    batch = search.evaluate(points)
     failed = batch.x[batch.f == np.inf]
     if len(failed) and any(
         search.evaluate(p[None], again=True)[0].usable for p in failed[[0, -1]]
@@ -91,22 +108,3 @@ def retry_failed_neighbours(search: Search) -> None:
             for _ in range(_RETRIES):
                 if search.evaluate(p[None], again=True)[0].usable:
                     break
-
-
-def _neighbours(search: Search, x: Array) -> Array:
-    """Return points at which one or two integers differ by 1."""
-    space, rng = search.space, search.rng
-    up = np.flatnonzero(space.integer & (x < space.upper))
-    down = np.flatnonzero(space.integer & (x > space.lower))
-    axes = np.concatenate([up, down])
-    signs = np.repeat([1.0, -1.0], [len(up), len(down)])
-
-    singles = rng.permutation(len(axes))[:_NEIGHBOURS]
-    pairs = np.sort(rng.integers(len(axes), size=(_NEIGHBOURS - len(singles), 2)))
-    pairs = np.unique(pairs[axes[pairs[:, 0]] != axes[pairs[:, 1]]], axis=0)
-    first = np.concatenate([singles, pairs[:, 0]])
-    points = x[None].repeat(len(first), axis=0)
-    rows = np.arange(len(first))
-    points[rows, axes[first]] += signs[first]
-    points[rows[len(singles) :], axes[pairs[:, 1]]] += signs[pairs[:, 1]]
-    return points

@@ -18,6 +18,7 @@ from sta_optimize.models._region import Region
 from sta_optimize.models._trust_region import MOST_STALLS, TrustRegion
 
 from ._first_sample import first_sample
+from ._freedom import freedom_at, note_derivatives
 from ._gains import negligible_gain
 
 # The last radius, as a share of the scales.
@@ -52,19 +53,17 @@ def model_descent(
     relaxed: bool = False,
 ) -> Point:
     """Descend as `descend` does, by models. When `relaxed`, the integers move too."""
-    if not start.usable:
+    start, shape = freedom_at(search, start, relaxed)
+    if shape is None:
         return start
     until, rival, noise = search.proposed + budget, search.best, search.noise
     lead = rival.f if racing and not rival.violation else math.inf
     leading = np.array_equal(start.x, rival.x)
-    # When relaxed, the models are fitted to the points as they were rounded.
-    space = search.space.relaxed() if relaxed else search.space
-    radii, sample = first_sample(search, space, start)
+    radii, sample = first_sample(search, shape, start)
     best = Batch.join(Batch.of(start), sample).best()
     if leading and search.batch_size > 1 and search.best.beats(best):
         best = search.best
-    space = space if relaxed else search.space  # The sample may have rescaled it.
-    region = Region(space, best.x, radii)
+    region = Region(search.space, best.x, radii, shape)
     method = TrustRegion(region, best, search.constraints, noise)
     with suppress(np.linalg.LinAlgError):  # Overflow ends the descent, not the run.
         for step, found in enumerate(_steps(search, method, lead, leading), 1):
@@ -91,7 +90,6 @@ def _steps(
     """Yield the best point of each batch, until the method has converged."""
     noise = search.noise
     width, n = search.batch_size, len(method.region.axes)
-    relaxed = search.space.integer[method.region.axes].any()
     count = width if noise.random else min(width, _USEFUL + _USEFUL_EACH * n)
     while True:
         behind = max(method.centre.f - lead, 0)
@@ -100,10 +98,9 @@ def _steps(
             before, batch = search.best, _evaluate(search, points, method.centre)
             if leading and width > 1 and search.best is not before:
                 batch = Batch.join(batch, Batch.of(search.best))  # It may be a spare.
-            if search.constraints and not relaxed:
-                search.sensitivity.note(
-                    method.centre.x, *method.derivatives(), search.best
-                )
+            if search.is_constrained:
+                shape, x = method.region.shape, method.centre.x
+                note_derivatives(search, shape, x, *method.derivatives())
             method.update(batch)
             yield batch.best()
         centre, radius = method.centre, method.region.radius
@@ -131,8 +128,8 @@ def _evaluate(search: Search, points: Array, centre: Point) -> Batch:
 
 
 def _integers_are_settled(space: Space, region: Region) -> bool:
-    reaches = np.linalg.norm(region.basis[space.integer], axis=1)
-    return bool(reaches.max() < _LEAST_INTEGER_REACH)
+    reaches = np.linalg.norm(region.basis[space.integer[region.axes]], axis=1)
+    return bool(reaches.max(initial=0) < _LEAST_INTEGER_REACH)
 
 
 def _save_gain(search: Search, method: TrustRegion, best: Point) -> Point:

@@ -13,6 +13,7 @@ from ._descent import descend, prefers_models
 from ._gains import is_material
 from ._gradient_descent import finish
 from ._integers import retry_failed_neighbours, search_integers
+from ._prices import measure_prices
 
 # The steps that a descent may take, tuned on bbob.
 _STEPS = 200
@@ -29,16 +30,22 @@ _MOST_IDLE = 10
 
 def local_search(search: Search, start: Point) -> Point:
     """Descend from `start`, and go on to full accuracy if that leads the run."""
-    rival = search.best
+    rival, leads = search.best, start is search.best
     if search.space.has_integers:
         start = search_integers(search, start)
     budget = _STEPS * (search.space.size + 1)
     found = descend(search, start, budget, racing=True)
     if not found.beats(rival):
+        if leads:
+            measure_prices(search)
         return found
     if search.noise.random:
         return challenge(search, found.x)
-    return found if prefers_models(search) else finish(search, found, budget / 10)
+    if not prefers_models(search):
+        found = finish(search, found, budget / 10)
+    if leads or is_material(search, rival, found) or not search.noise.exact:
+        measure_prices(search)
+    return found
 
 
 def polish(search: Search) -> None:
@@ -59,6 +66,7 @@ def polish(search: Search) -> None:
             challenge(search, found.x)
         elif not prefers_models(search):
             finish(search, found, _STEPS * (search.space.size + 1))
+        measure_prices(search)
 
 
 def confirm(search: Search) -> bool:

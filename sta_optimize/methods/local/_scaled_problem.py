@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sta_optimize.core._types import EPS, Array, Indices
+from sta_optimize.core._types import EPS, Array
 from sta_optimize.core.problem._batch import Point
+from sta_optimize.core.problem._polyhedron import Polyhedron
 from sta_optimize.core.run._search import Search
 
 from ._derivatives import Derivatives
@@ -27,7 +28,8 @@ class ScaledProblem:
     """Values and derivatives around a start, in scaled coordinates ``y``.
 
     Entry 0 of `values` and `jacobian` is the objective, and the rest are the
-    constraint components. All are scaled to a gradient of length 1 at ``y = 0``.
+    constraint components and then the rows of `shape`. All are scaled to a gradient of
+    length 1 at ``y = 0``.
 
     Parameters
     ----------
@@ -35,8 +37,8 @@ class ScaledProblem:
         The run.
     start : Point
         The origin of ``y``.
-    axes : ndarray
-        The variables that may move.
+    shape : Polyhedron
+        Where it may move.
     central : bool
         Whether differences are central, which costs twice as much.
     zoom : float or ndarray
@@ -60,44 +62,53 @@ class ScaledProblem:
         self,
         search: Search,
         start: Point,
-        axes: Indices,
+        shape: Polyhedron,
         central: bool,
         zoom: Array | float,
         should_halt: Callable[[Point], bool],
         after_step: Callable[[Array], None],
     ) -> None:
-        space = search.space
+        space, axes = search.space, shape.axes
         self._search, self._start, self._axes = search, start, axes
-        self._should_halt, self._after_step = should_halt, after_step
-        self._relaxed = bool(space.integer[axes].any())
-        self._scale = (zoom * space.scale(start.x))[axes]
-        self._derivatives = Derivatives(search, axes, self._scale, central)
+        self._shape, self._should_halt, self._after_step = (
+            shape,
+            should_halt,
+            after_step,
+        )
+        self._is_moved = bool(space.integer[axes].any() or search.domain)
+        self._scale = np.broadcast_to(zoom, space.size)[axes] * shape.lengths(
+            space, start.x
+        )
+        self._derivatives = Derivatives(search, shape, self._scale, central)
         self._jacobian, self._jacobian_at = self._derivatives.at(start), start
         curvature = self._derivatives.curvature
         if curvature is not None and not len(start.c):
             self._scale = self._scale * _jacobi_scaling(curvature * self._scale**2)
 
         self._sizes = _row_norms(self._jacobian * self._scale)
-        self.lower = search.constraints.lower / self._sizes[1:]
-        self.upper = search.constraints.upper / self._sizes[1:]
-        self._ends = np.column_stack([space.lower[axes], space.upper[axes]])
+        norms = _row_norms(shape.normals * self._scale)
+        self._normals = shape.normals * self._scale / norms[:, None]
+        slack = (shape.limits - shape.normals @ start.x[axes]) / norms
+        lower, upper = search.constraints.lower, search.constraints.upper
+        self.lower = np.append(lower / self._sizes[1:], np.full(len(slack), -np.inf))
+        self.upper = np.append(upper / self._sizes[1:], np.maximum(slack, 0))
+        self._ends = np.column_stack([shape.lower, shape.upper])
         self.bounds = (self._ends - start.x[axes, None]) / self._scale[:, None]
         self.best = self._point = start
         self._key = np.zeros(len(axes)).tobytes()
-        self._values = self._scaled_values(start.x)
+        self._values = self._scaled_values(start.x, np.zeros(len(axes)))
 
     def point(self, y: Array) -> Point:
         """Return the evaluated point at `y`."""
         if (key := y.tobytes()) != self._key:
             if not np.isfinite(y).all():
                 raise Halt
-            x = self._start.x.copy()
-            x[self._axes] += y * self._scale
+            x = self._shape.lift(self._start.x, y * self._scale)
             # Land exactly on a bound that the solver has reached up to rounding.
             rows, sides = (np.abs(self.bounds - y[:, None]) < _ROUNDING).nonzero()
             x[self._axes[rows]] = self._ends[rows, sides]
             self._point, self._key = self._search.evaluate(x[None])[0], key
-            self._values = self._scaled_values(x)
+            self._values = self._scaled_values(x, y)
             if self._point.beats(self.best):
                 self.best = self._point
         return self._point
@@ -123,12 +134,13 @@ class ScaledProblem:
     def latest_jacobian(self) -> Array:
         """The derivatives at the last point at which they were asked for."""
         scaled: Array = self._jacobian * self._scale / self._sizes[:, None]
-        return scaled
+        return np.vstack([scaled, self._normals]) if len(self._normals) else scaled
 
     @property
     def deviations(self) -> Array:
         """The noise in the scaled constraint components, at the latest point."""
-        return (self._search.noise.at(self._point.outputs) / self._sizes)[1:]
+        deviations = self._search.noise.at(self._point.outputs) / self._sizes
+        return np.append(deviations[1:], np.zeros(len(self._normals)))
 
     def is_far_ahead(self, point: Point) -> bool:
         """Tell whether `point` is clearly lower than the run's best, feasible point."""
@@ -146,17 +158,17 @@ class ScaledProblem:
         """Raise `f` by a gain that would not matter, even where values are near 0."""
         return float(f + _CLEAR_BY_VALUE * abs(f) + _CLEAR_BY_SLOPE * self._sizes[0])
 
-    def _scaled_values(self, wanted: Array) -> Array:
+    def _scaled_values(self, wanted: Array, y: Array) -> Array:
         point = self._point
         values: Array = np.concatenate([[point.f - self._start.f], point.c])
-        if self._relaxed:
-            # An integer is never evaluated at a fraction: the Jacobian fills in.
+        if self._is_moved:
+            # The point may have been rounded or moved inside: the Jacobian fills in.
             values += self._jacobian @ (wanted - point.x)[self._axes]
         values /= self._sizes
         if not np.isfinite(values).all():
             values = np.nan_to_num(values, posinf=_BARRIER, neginf=-_BARRIER)
             values[0] = _BARRIER
-        return values
+        return np.append(values, self._normals @ y) if len(self._normals) else values
 
 
 def _row_norms(matrix: Array) -> Array:

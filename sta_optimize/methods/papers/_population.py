@@ -11,8 +11,9 @@ ITERATIONS = 500  # The budget in both papers.
 
 def evaluate_start(search: Search, points: Array) -> Batch:
     """Evaluate a first population, with `x0` and the best earlier result in it."""
-    if search.space.x0 is not None:
-        points[0] = search.space.x0
+    x0 = search.domain.start if search.domain else search.space.x0
+    if x0 is not None:
+        points[0] = x0
     has_earlier = not search.record.is_empty
     if has_earlier:
         points[-1] = search.best.x

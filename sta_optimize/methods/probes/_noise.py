@@ -39,12 +39,12 @@ def screen_noise(search: Search, point: Point) -> None:
     earlier = search.archive.earlier
     if earlier is not None and (earlier.x == point.x).all(axis=1).any():
         # That point must not be run again, and its value may have been rounded since.
-        if search.space.integer.all():
+        if _is_fixed(search, point.x):
             return
         point = search.evaluate(_line(search, point.x, _SPACINGS[-1])[1:2])[0]
         if not point.usable:
             return
-    if search.space.integer.all():
+    if _is_fixed(search, point.x):
         _measure_randomness(search, point, _FIRST_REPEATS)
         return
     line = _line(search, point.x, _SPACINGS[0])
@@ -58,8 +58,12 @@ def screen_noise(search: Search, point: Point) -> None:
     if not noise.declared and not (np.abs(first) > _SMOOTH_CHANGE * sizes).any():
         unmoved = first == 0
         noise.note_level(point.f)
+        # Linear rows can pin the variables of many constraints, but hardly of all.
+        many = (
+            unmoved[1:].all() if search.domain.rows else 2 * unmoved.sum() > len(first)
+        )
         noise.suspect(
-            bool(unmoved[0] or 2 * unmoved.sum() > len(first) or np.isnan(first[0]))
+            bool(unmoved[0] or (many and unmoved.any()) or np.isnan(first[0]))
         )
         return
     # A larger one is either noise or a steep slope, which a third point tells apart.
@@ -88,7 +92,11 @@ def measure_noise(search: Search, point: Point) -> None:
     deviations, resolution = np.full(len(point.outputs), np.nan), 0.0
     ties = False
     # Each output's error is read at the finest spacing at which that output varies.
-    for spacing in () if search.space.integer.all() else _SPACINGS:
+    if _is_fixed(search, point.x):  # Neighbours are too far apart to show an error.
+        if not noise.known:
+            noise.update(point.outputs, np.zeros(len(point.outputs)))
+        return
+    for spacing in _SPACINGS:
         if spacing < noise.resolution:
             continue
         batch = search.evaluate(_line(search, point.x, spacing)[1:])
@@ -115,7 +123,8 @@ def measure_noise(search: Search, point: Point) -> None:
     if np.isnan(deviations[0]) or (resolution and not deviations[0]):
         # Rounding errors are uniform within one unit of the last digit.
         deviations[0] = _last_digit(search, point.f) / np.sqrt(12)
-    sizes = np.abs(point.outputs)
+    # A constraint near 0 is mostly a difference of larger numbers.
+    sizes = np.maximum(np.abs(point.outputs), 1e-3 * (np.arange(len(deviations)) > 0))
     if noise.exact and not noise.suspected:
         sizes = np.maximum(sizes, np.abs(search.record.first.outputs))
     deviations = np.where(deviations > _NEGLIGIBLE * sizes, deviations, 0.0)
@@ -185,11 +194,22 @@ def _repeats(search: Search, x: Array, size: int) -> Iterator[Point]:
         yield from (batch[i] for i in range(size))
 
 
+def _is_fixed(search: Search, x: Array) -> bool:
+    """Tell whether no small step leads anywhere from `x`."""
+    shape = search.domain.around(x)
+    return shape is None or not len(shape.axes)
+
+
 def _line(search: Search, x: Array, spacing: float) -> Array:
     """Return points from `x` in a random direction, that stay inside the bounds."""
     space, rng = search.space, search.rng
     steps = np.maximum(spacing * space.scale(x), 1e3 * EPS * np.abs(x))
     steps *= rng.uniform(0.5, 1, len(x)) * rng.choice([-1, 1], len(x)) * ~space.integer
+    if search.domain and (shape := search.domain.around(x)) and len(shape.axes):
+        # A mean of moves that stay inside does so too.
+        lengths = _POSITIONS[-1] * np.abs(steps[shape.axes]) * len(shape.axes) ** 0.5
+        mean = search.domain.moves(shape, x, lengths).mean(axis=0)
+        return shape.lift(x, np.outer(_POSITIONS / _POSITIONS[-1], mean))
     end = x + _POSITIONS[-1] * steps
     steps[(end < space.lower) | (end > space.upper)] *= -1
     line: Array = x + _POSITIONS[:, None] * steps
