@@ -82,7 +82,7 @@ def read_settings(
     asynchronous = check_flag("asynchronous", keywords.get("asynchronous", False))
     if asynchronous:
         _check_stream(algorithm, functions, polish)
-    parameters = algorithm.check(space, keywords)
+    parameters = algorithm.check(space, keywords, naming.names)
     evaluated = read_evaluated(given.evaluated, functions, space, naming)
     return Settings(
         parameters=parameters,

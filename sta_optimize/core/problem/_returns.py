@@ -132,7 +132,7 @@ def _is_void(value: object) -> bool:
     if isinstance(value, tuple | list):
         return all(map(_is_void, value))
     if isinstance(value, float | np.floating | np.ndarray):
-        return not (as_floats("The value of fun", value) < np.inf).any()
+        return not np.isfinite(as_floats("The value of fun", value)).any()
     return value is None
 
 
