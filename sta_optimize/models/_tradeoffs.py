@@ -10,14 +10,14 @@ from sta_optimize.core._types import Array, Indices
 
 from ._solvers import Constraints, Objective, slsqp
 
-# The objectives are scaled so that the front spans 0 to 1. No distance counts for more
-# than this, just as a reference point bounds the hypervolume.
-_FAR = 0.2
+# The objectives are scaled so that the front spans 0 to 1. The reference point lies so
+# far beyond that, and in an estimate no distance counts for more than the second.
+_BEYOND, _FAR = 0.12, 0.2
 # With more objectives than this, exact contributions to the hypervolume cost too much.
 _MOST_EXACT = 3
 # Where each function changes by about 1 within the box: the weights of a violation, of
 # the sum beside the worst objective, and of the step's length. Then SLSQP's options.
-_PENALTY, _AUGMENTATION, _PROXIMITY = 30.0, 0.1, 1e-3
+_PENALTY, _AUGMENTATION, _PROXIMITY = 30.0, 0.1, 1e-4
 _FTOL, _MAXITER = 1e-4, 7
 
 
@@ -35,6 +35,17 @@ def gains(y: Array, rivals: Array) -> Array:
     areas = np.minimum(lead, _FAR) * np.minimum(distance, _FAR)
     least: Array = areas.min(axis=1, initial=_FAR**2)
     return least
+
+
+def volumes(y: Array, rivals: Array) -> Array:
+    """Return the exact hypervolume that each row of `y` adds to `rivals`."""
+    reference = np.maximum(y, 1) + _BEYOND
+    boxes = (reference - y).prod(axis=1)
+    covered = [
+        moocore.hypervolume(moocore.filter_dominated(np.maximum(rivals, row)), ref=end)
+        for row, end in zip(y, reference, strict=True)
+    ]
+    return np.asarray(np.maximum(boxes - covered, 0))
 
 
 def room_around(y: Array, rivals: Array) -> Array:
@@ -100,6 +111,10 @@ def descend(
     ((values, jacobian),) = latest.values()
     reach = np.abs(jacobian).sum(axis=1) + 1e-150
     weights = aim.weights / ((aim.weights * reach[:m]).max() or 1.0)
+    # A balanced step is one of many, so it is only solved roughly, and keeps a margin.
+    ftol, maxiter = (_FTOL, _MAXITER) if aim.balanced else (1e-10, 2 * _MAXITER)
+    margins = np.fmin(2 * ftol * reach[m:], (limits[1] - limits[0]) / 4)
+    limits = limits + np.array([margins, -margins])
     floors = m + np.flatnonzero(values[m:] - 2 * reach[m:] < limits[0])
     ceilings = m + np.flatnonzero(values[m:] + 2 * reach[m:] > limits[1])
     leads = np.arange(m * aim.balanced)
@@ -142,5 +157,5 @@ def descend(
     start = np.zeros(size + 2)
     start[-1] = max(-room(start).min(), 0)
     objective, constraints = Objective(cost, gradient), Constraints(room, slopes)
-    v, _ = slsqp(objective, start, constraints, None, ftol=_FTOL, maxiter=_MAXITER)
+    v, _ = slsqp(objective, start, constraints, None, ftol=ftol, maxiter=maxiter)
     return np.where(np.isfinite(v[:size]), v[:size], 0)

@@ -16,7 +16,7 @@ from sta_optimize.core.problem._user_functions import (
     Values,
     are_failures,
 )
-from sta_optimize.core.run._front import _MOST_OBJECTIVES as MOST_OBJECTIVES
+from sta_optimize.core.run._front import MOST_OBJECTIVES as MOST_OBJECTIVES
 
 
 class ToldValues:

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch
 
-_MOST_OBJECTIVES = 20
+MOST_OBJECTIVES = 20
 # After each so many new points, a larger front loses its most crowded ones.
 _CAPACITY, _THINNING_PERIOD = 20_000, 4_000
 # The hypervolume is bounded here, where the front spans 0 to 1 in each objective.
@@ -54,9 +54,9 @@ class Front:
                 "as (f1, f2), or as ((f1, f2), values) if a constraint has no "
                 "function. For a single objective, use auto or surrogate."
             )
-        if count > _MOST_OBJECTIVES:
+        if count > MOST_OBJECTIVES:
             raise ValueError(
-                f"pareto takes at most {_MOST_OBJECTIVES} objectives, and is made for "
+                f"pareto takes at most {MOST_OBJECTIVES} objectives, and is made for "
                 f"up to 5, but got {count}. Combine some or make them constraints. For "
                 "residuals, use least_squares."
             )

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sta_optimize.core._types import Array, Mask
+from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.run._front import objectives
 from sta_optimize.methods.surrogate._cube import Cube
@@ -16,6 +16,8 @@ from ._survey import Survey
 _INFEASIBLE = 0.25
 # The share of differential steps, and the distribution index of the other crossover.
 _DIFFERENTIAL, _ETA = 0.4, 15.0
+# This share of the steps lead straight toward a mate, and so across gaps in the front.
+_STRAIGHT = 0.3
 # A mutation draws its variable anew with this chance, or else steps by one of these.
 _REDRAW, _LEAST_STEP, _LARGEST_STEP = 0.25, 0.003, 0.3
 
@@ -60,7 +62,7 @@ class Population:
 
 
 def offspring(
-    parents: Array, cube: Cube, unordered: Mask, count: int, rng: np.random.Generator
+    parents: Array, cube: Cube, count: int, rng: np.random.Generator
 ) -> Array:
     """Cross and mutate `parents`, which are positions in `cube`.
 
@@ -77,32 +79,33 @@ def offspring(
     u = rng.random(shape)
     beta = np.where(u < 0.5, 2 * u, 1 / (2 - 2 * u)) ** (1 / (_ETA + 1))
     crossed = (x + a) / 2 + np.copysign(beta, rng.random(shape) - 0.5) * (x - a) / 2
-    b = np.where(ranks[:1].T == ranks[1:].T, x, b)
+    is_straight = (ranks[0] == ranks[1]) | (rng.random(count) < _STRAIGHT)
+    b = np.where(is_straight[:, None], x, b)
     stepped = x + rng.uniform(0.2, 0.9, (count, 1)) * (a - b)
     differential, swapped = (
         rng.random((count, 1)) < _DIFFERENTIAL,
         rng.random(shape) < 0.5,
     )
     children = np.where(differential, stepped, np.where(swapped, crossed, x))
-    children = np.where(unordered, np.where(swapped, a, x), children)
+    children = np.where(cube.unordered, np.where(swapped, a, x), children)
 
     sizes = _LEAST_STEP * (_LARGEST_STEP / _LEAST_STEP) ** rng.random(shape)
     moved = children + np.maximum(sizes, cube.spacing) * rng.standard_normal(shape)
     moved = np.where(
-        unordered | (rng.random(shape) < _REDRAW), redraw(unordered, count, rng), moved
+        cube.unordered | (rng.random(shape) < _REDRAW), redraw(cube, count, rng), moved
     )
     mutated = rng.random(shape) < np.where(differential, 0.3, 1.0) / max(cube.size, 2)
     return np.where(mutated, moved, children).clip(0, 1)
 
 
-def redraw(unordered: Mask, count: int, rng: np.random.Generator) -> Array:
+def redraw(cube: Cube, count: int, rng: np.random.Generator) -> Array:
     """Return random positions. One in six is at a bound, since optima often are."""
-    beyond = np.where(unordered, 0, 0.1)
-    return rng.uniform(-beyond, 1 + beyond, (count, len(unordered))).clip(0, 1)
+    beyond = np.where(cube.unordered, 0, 0.1)
+    return rng.uniform(-beyond, 1 + beyond, (count, cube.size)).clip(0, 1)
 
 
 def fill_gaps(
-    survey: Survey, cube: Cube, unordered: Mask, count: int, rng: np.random.Generator
+    survey: Survey, cube: Cube, count: int, rng: np.random.Generator
 ) -> Array:
     """Return positions between neighbours on the front, in its widest gaps."""
     y, first = survey.y, survey.sparse(2 * count + 30, rng)
@@ -118,4 +121,4 @@ def fill_gaps(
         order = order[np.sort(np.unique(keys[order], return_index=True)[1])]
     best = order[:count]
     a, b = (cube.encode(survey.front.x[rows[best]]) for rows in (first, second))
-    return np.where(unordered, a, a + shares[best] * (b - a))
+    return np.where(cube.unordered, a, a + shares[best] * (b - a))

@@ -4,8 +4,8 @@ import numpy as np
 
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._space import Space
-from sta_optimize.methods.surrogate._cube import Cube, cubes_for
-from sta_optimize.models._tradeoffs import Aim, gains, room_around
+from sta_optimize.methods.surrogate._cube import Cube
+from sta_optimize.models._tradeoffs import Aim, gains, room_around, volumes
 
 from ._evolution import offspring, redraw
 from ._patch import Patch
@@ -13,12 +13,23 @@ from ._survey import Survey
 
 # A patch of the front supplies up to so many points, from so many candidates.
 _PER_PATCH, _CANDIDATES = 4, 100
-# A point is not worth a run if it promises less than this share of the usual gain.
-_LEAST_GAIN = 0.05
+# With three to five objectives, the exact hypervolume decides among the best so many.
+_SHORTLIST = 12
+# This share of the patches skip points, down to so many in all. Among dense points,
+# only such a coarse view shows what a long step would gain.
+_COARSE, _COARSEST = 0.4, 60
+# A step's radius, in that of a coarse patch or of a fine one. In a fine one it shrinks,
+# to no less than this share, along variables in which the front's members agree.
+_COARSE_RADII, _FINE_RADII, _NARROWEST = (0.3, 2.0), (0.05, 0.7), 0.25
+# A point must promise this share of the usual gain, or the second one at an end.
+_LEAST_GAIN, _LEAST_AT_END = 0.05, 0.002
 # An explorer is expected to beat the models by this much of its distance from the data.
 _OPTIMISM = 0.3
-# The cubes are compared on the first so many patches, and then on one in so many.
-_FIRST_COMPARISONS, _COMPARE_EVERY = 5, 10
+# A variable may get a logarithmic scale if its bounds differ by this factor. The scale
+# turns linear below this share of its range.
+_LEAST_RATIO, _OFFSET = 1.5, 0.005
+# The scales are compared on the first so many patches, and then on one in so many.
+_FIRST_COMPARISONS, _COMPARE_EVERY = 5, 12
 
 
 class Modeller:
@@ -29,7 +40,7 @@ class Modeller:
     """
 
     def __init__(self, space: Space) -> None:
-        self._space, self._cubes = space, cubes_for(space)
+        self._cubes = _cubes(space)
         self._misfits = np.zeros(len(self._cubes))
         # The predicted objectives of the points whose values have yet to come.
         self._expected: dict[bytes, Array] = {}
@@ -46,7 +57,7 @@ class Modeller:
         """Start a generation, while the points in `waiting` are still under way."""
         self._survey, self._rng = survey, rng
         self._expected = {key: y for key, y in self._expected.items() if key in waiting}
-        self._positions: dict[Cube, Array] = {}
+        self._known: dict[Cube, Array] = {}
 
     def advance(self, count: int) -> list[Array]:
         """Fill and advance sparse parts of the front."""
@@ -59,50 +70,57 @@ class Modeller:
     def extend(self) -> list[Array]:
         """Improve on the best value of one objective."""
         survey, rng = self._survey, self._rng
-        weights = np.full(len(survey.low), self._between(1e-4, 1e-2))
+        weights = np.full(len(survey.low), self._between(1e-5, 1e-3))
         weights[rng.integers(len(weights))] = 1
         patch = self._patch(survey.front.x[(survey.y @ weights).argmin()])
         radius = self._between(min(0.3 * patch.radius, 0.1), 0.6)
-        return self._if_promising(
-            patch, patch.descend(patch.centre, Aim(weights), radius, rng)
-        )
+        x = patch.descend(patch.centre, Aim(weights), radius, rng)
+        return self._if_promising(patch, x, least=_LEAST_AT_END)
 
     def repair(self, infeasible: Array) -> list[Array]:
         """Move one of the first `infeasible` points to the nearest feasible one."""
         patch = self._patch(infeasible[int(len(infeasible) * self._rng.random() ** 2)])
         aim, radius = Aim(np.zeros(len(self._survey.low))), self._between(0.1, 0.6)
-        return self._if_promising(
-            patch, patch.descend(patch.centre, aim, radius, self._rng)
-        )
+        x = patch.descend(patch.centre, aim, radius, self._rng)
+        return self._if_promising(patch, x)
 
     def explore(self, parents: Array) -> list[Array]:
         """Give one variable of a parent a value that the others lack, and descend."""
-        rng, positions = self._rng, self.cube.encode(parents)
-        start, axis = rng.choice(positions).copy(), rng.integers(self._space.size)
-        values = redraw(self._space.unordered, 3, rng)[:, axis]
-        start[axis] = values[
-            np.abs(values[:, None] - positions[:, axis]).min(axis=1).argmax()
-        ]
-        patch = self._patch(self.cube.decode(start))
+        rng, cube, positions = self._rng, self.cube, self.cube.encode(parents)
+        start, axis = rng.choice(positions).copy(), rng.integers(cube.size)
+        values = redraw(cube, 3, rng)[:, axis]
+        novelty = np.abs(values[:, None] - positions[:, axis]).min(axis=1)
+        start[axis] = values[novelty.argmax()]
+        patch = self._patch(cube.decode(start))
         aim = Aim(rng.dirichlet(np.ones(len(self._survey.low))), balanced=True)
         x = patch.descend(patch.centre, aim, self._between(0.02, 0.3), rng)
-        return self._if_promising(patch, x, _OPTIMISM)
+        return self._if_promising(patch, x, optimism=_OPTIMISM)
 
     def _advance(self, member: int, count: int) -> list[Array]:
         """Descend from those candidates around `member` that promise most."""
-        survey, m = self._survey, len(self._survey.low)
-        patch, points = self._patch(survey.front.x[member]), []
-        rows = survey.neighbours(survey.y[[member]], 30 * m)[0]
-        drawn = self._candidates(patch, survey.front.x[rows[: 6 * m]])
+        survey, rng, m = self._survey, self._rng, len(self._survey.low)
+        is_coarse, most = rng.random() < _COARSE, max(len(survey.known) / _COARSEST, 1)
+        stride = round(self._between(1, most)) if is_coarse else 1
+        patch = self._patch(survey.front.x[member], stride)
+        stride = min(stride, 1 + len(survey.y) // (10 * m))
+        rows = survey.neighbours(survey.y[[member]], 30 * m * stride)[0, ::stride]
+        members = patch.cube.encode(survey.front.x[rows])
+        spread, reach = (
+            members.std(axis=0) + 1e-9,
+            np.full(patch.cube.size, patch.radius),
+        )
+        if not is_coarse and len(rows) > 2 * m:
+            reach *= (spread / spread.max()).clip(_NARROWEST)
+
+        drawn = self._candidates(patch.cube, members[: 6 * m], reach)
         y, chance, _ = patch.predict(drawn)
         rivals = self._rivals(survey.y[np.union1d(rows, survey.neighbours(y, 2))])
-        promise = gains(y, rivals)
-        for _ in range(count):
-            i = ((promise + 1e-30) * chance).argmax()
+        points: list[Array] = []
+        while len(points) < count:
+            i, room = _best_candidate(y, chance, rivals)
             chance[i] = 0
-            room = room_around(y[i], rivals) if promise[i] else np.ones(m)
-            radius = patch.radius * self._between(0.15, 1.0)
-            x = patch.descend(drawn[i], Aim(1 / room, balanced=True), radius, self._rng)
+            radius = reach * self._between(*_COARSE_RADII if is_coarse else _FINE_RADII)
+            x = patch.descend(drawn[i], Aim(1 / room, balanced=True), radius, rng)
             if not (new := self._if_promising(patch, x)):
                 self._usual_gain *= 0.8
                 break
@@ -110,33 +128,27 @@ class Modeller:
             expected = survey.scaled(self._expected[new[0].tobytes()])[None]
             gain = gains(expected, rivals).item()
             self._usual_gain = (self._usual_gain or gain) ** 0.8 * gain**0.2
-            promise = np.minimum(promise, gains(y, expected))
             rivals = np.vstack([rivals, expected])
         return points
 
-    def _candidates(self, patch: Patch, members: Array) -> Array:
+    def _candidates(self, cube: Cube, members: Array, reach: Array) -> Array:
         """Return positions between and around `members`, and their offspring."""
-        rng, cube, unordered = self._rng, patch.cube, self._space.unordered
-        parents, column = cube.encode(members), (_CANDIDATES, 1)
-        a, b = rng.choice(parents, (2, _CANDIDATES))
+        rng, column = self._rng, (_CANDIDATES, 1)
+        a, b = rng.choice(members, (2, _CANDIDATES))
         sizes = 10 ** rng.uniform(-2, 0, column) * (rng.random(column) < 0.5)
         steps = rng.uniform(-0.3, 0.7, column) * (b - a)
-        steps += patch.radius * sizes * rng.standard_normal(a.shape)
-        bred = offspring(parents, cube, unordered, _CANDIDATES // 2, rng)
-        return cube.snap(np.concatenate([a + steps * ~unordered, bred]))
+        steps += reach * sizes * rng.standard_normal(a.shape)
+        bred = offspring(members, cube, _CANDIDATES // 2, rng)
+        return cube.snap(np.concatenate([a + steps * ~cube.unordered, bred]))
 
-    def _patch(self, centre: Array) -> Patch:
-        compares = (
-            self._patches < _FIRST_COMPARISONS or not self._patches % _COMPARE_EVERY
-        )
-        self._patches += 1
+    def _patch(self, centre: Array, stride: int = 1) -> Patch:
+        turn, self._patches = self._patches, self._patches + 1
+        compares = turn < _FIRST_COMPARISONS or not turn % _COMPARE_EVERY
         survey, patches = self._survey, []
         for cube in self._cubes if compares else [self.cube]:
-            if cube not in self._positions:
-                self._positions[cube] = cube.encode(survey.known.x)
-            patches.append(
-                Patch(survey, self._space, cube, centre, self._positions[cube])
-            )
+            if cube not in self._known:
+                self._known[cube] = cube.embed(cube.encode(survey.known.x))
+            patches.append(Patch(survey, cube, centre, self._known[cube], stride))
         if compares:
             self._misfits = 0.7 * self._misfits + [each.misfit for each in patches]
         return min(patches, key=lambda each: each.misfit)
@@ -145,13 +157,17 @@ class Modeller:
         return np.vstack([members, *map(self._survey.scaled, self._expected.values())])
 
     def _if_promising(
-        self, patch: Patch, position: Array, optimism: float = 0
+        self,
+        patch: Patch,
+        position: Array,
+        least: float = _LEAST_GAIN,
+        optimism: float = 0,
     ) -> list[Array]:
         survey = self._survey
         y, (chance,), (distance,) = patch.predict(position[None])
         gain = gains(y - optimism * distance, self._rivals(survey.y)).item()
         is_likely = chance > self._rng.uniform(0.1, 0.7)
-        if len(survey.y) and not (is_likely and gain > _LEAST_GAIN * self._usual_gain):
+        if len(survey.y) and not (is_likely and gain > least * self._usual_gain):
             return []
         x = patch.cube.decode(position)
         self._expected[x.tobytes()] = survey.low + y[0] * survey.span
@@ -160,3 +176,22 @@ class Modeller:
     def _between(self, low: float, high: float) -> float:
         """Draw a number whose logarithm is uniform."""
         return float(low * (high / low) ** self._rng.random())
+
+
+def _best_candidate(y: Array, chance: Array, rivals: Array) -> tuple[int, Array]:
+    """Return the row that should add most to `rivals`, and the room that it has."""
+    promise, m = gains(y, rivals), y.shape[1]
+    best = (-(promise + 1e-30) * chance).argsort()[:_SHORTLIST]
+    if not promise[best[0]]:
+        return best[0], np.ones(m)
+    i = best[(volumes(y[best], rivals) * chance[best]).argmax() if 2 < m <= 5 else 0]
+    return i, room_around(y[i], rivals)
+
+
+def _cubes(space: Space) -> list[Cube]:
+    """Return the scales to choose from: with logarithms of more or fewer variables."""
+    wide = (space.upper >= _LEAST_RATIO * space.lower) & ~space.unordered
+    positive, from_zero = wide & (space.lower > 0), (space.lower == 0) & ~space.integer
+    masks = positive, np.zeros_like(wide), positive | from_zero
+    distinct = {mask.tobytes(): mask for mask in masks}
+    return [Cube(space, mask, _OFFSET) for mask in distinct.values()]

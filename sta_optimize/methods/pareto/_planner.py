@@ -19,6 +19,8 @@ from ._survey import Survey
 _GENERATION, LEAST_GENERATION, _LARGEST_GENERATION = 0.04, 6, 400
 # The population starts at this size, and grows by this share of the points to a limit.
 _LEAST_POPULATION, _GROWTH, _LARGEST_POPULATION = 12, 0.02, 100
+# With more variables, models would take too long and need too many points.
+_MOST_MODELLED = 60
 
 
 class Planner:
@@ -63,7 +65,7 @@ class Planner:
         if space.x0 is not None and not search.nfev:
             generation.add(space.x0)
         survey = Survey(search, told - self._seen)
-        if len(survey.known) > 2 and taken >= 2 * space.size + 4:
+        if len(survey.known) > 2 and taken >= 2 * min(space.size, _MOST_MODELLED) + 4:
             self._seen = told
             self._learn(survey, pending, taken, rng)
             for source, trials, points in self._offers(survey, generation, taken, rng):
@@ -100,6 +102,7 @@ class Planner:
             len(survey.y) > 4,
             True,
         )
+        usable[:GAPS] &= self._search.space.size <= _MOST_MODELLED
         shares = self._shares.of(usable, taken)
         ends = np.floor(shares.cumsum() * generation.room + rng.random())
         quotas = np.diff(ends, prepend=0).astype(int)
@@ -112,18 +115,16 @@ class Planner:
         yield ADVANCE, quotas[ADVANCE], modeller.advance(quotas[ADVANCE])
 
         # The last two also make up for what the models did not supply.
-        cube, unordered = modeller.cube, self._search.space.unordered
+        cube = modeller.cube
         if count := rng.binomial(generation.room, shares[GAPS] / shares[GAPS:].sum()):
             yield (
                 GAPS,
                 count,
-                cube.decode(fill_gaps(survey, cube, unordered, count, rng)),
+                cube.decode(fill_gaps(survey, cube, count, rng)),
             )
         if count := generation.room:
             spare = count // 2 + 8  # Some will be known.
-            bred = offspring(
-                cube.encode(population.x), cube, unordered, count + spare, rng
-            )
+            bred = offspring(cube.encode(population.x), cube, count + spare, rng)
             yield OFFSPRING, count, cube.decode(bred)
 
 

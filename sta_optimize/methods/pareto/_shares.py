@@ -14,12 +14,14 @@ _WEIGHTS = (1.5, 0.4, 0.4, 0.3, 0.5, 1.0)
 _FLOORS = (0.1, 0.04, 0.02, 0.04, 0.08, 0.08)
 # What is kept of a source's record from one generation to the next.
 _MEMORY = 0.93
+# A point's reward is this power of its gain. At 1, a few lucky points would decide.
+_POWER = 0.75
 # After so many points, the models' share falls as this power, which bounds their cost.
 _MODELLED, _DECLINE = 400, 1.5
 
 
 class Shares:
-    """A bandit, whose reward is the root of what a point has added to the front."""
+    """A bandit, which rewards each source for what its points add to the front."""
 
     def __init__(self) -> None:
         self._rewards, self._trials = np.zeros((2, len(_WEIGHTS)))
@@ -54,7 +56,7 @@ class Shares:
             return
         newest = survey.front.take(slice(-len(done), None))
         sources = np.array([done.get(x.tobytes(), -1) for x in newest.x])
-        rewards = np.sqrt(before.gains(before.scaled(objectives(newest))))
+        rewards = before.gains(before.scaled(objectives(newest))) ** _POWER
         sums = np.bincount(sources + 1, rewards, len(_WEIGHTS) + 1)[1:]
         # Gains shrink quickly, so each counts in proportion to those of its time.
         self._usual = 0.7 * self._usual + 0.3 * sums.sum() / len(done) + 1e-100
