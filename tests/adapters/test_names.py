@@ -163,7 +163,7 @@ def test_a_study_of_a_problem_with_names():
     problem = problems.Problem(
         "mine", lambda p: p["b"] - p["a"], start, {"a": (0, 3), "b": (0, 2)}, (limit,)
     )
-    runs = study.run(["auto", "COBYLA"], problem, maxfev=60, seeds=1, progress=False)
+    runs = study.run(["auto", "SLSQP"], problem, maxfev=60, seeds=1, progress=False)
     assert [each.fun for each in runs.trials] == pytest.approx([-1, -1], abs=1e-3)
     ax = study.plot_search("esta", problem, maxfev=10, resolution=3).axes[0]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "b")

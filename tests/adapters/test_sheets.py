@@ -233,15 +233,16 @@ def test_failures_and_empty_cells():
     ("method", "cells", "message"),
     [
         ("surrogate", {"heat °C": 95}, "row 3, column 'heat °C': 95.0 lies outside"),
-        ("surrogate", {"id": 1}, "also the id in row 0"),
+        ("surrogate", {"id": 4}, "also the id in row 0"),
         ("surrogate", {"status": "failed"}, "stands beside a result"),
-        ("surrogate", {"heat °C": 89, "metal": "007"}, "that id 4 has"),
+        ("surrogate", {"heat °C": 89, "metal": "007"}, "that id 1 has"),
         ("eho", {"heat °C": 50}, "only the points that it asks for"),
         ("eho", {"heat °C": 50, "id": 9}, "matches no point"),
     ],
 )
 def test_one_wrong_row_and_nothing_is_recorded(method, cells, message):
-    search, table = planned(method)
+    search, table = planned(method, x0=[30, 2, "Pd/C"])
+    table = table[::-1].reset_index(drop=True)  # The start is now in row 3.
     table.loc[3, list(cells)] = list(cells.values())
     with pytest.raises(ValueError, match=message):
         search.update(table)

@@ -14,9 +14,9 @@ import pytest
 from helpers import BOX, DATA, bowl, plane
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from scipy.optimize import OptimizeWarning
+from scipy.optimize import NonlinearConstraint, OptimizeWarning
 
-from sta_optimize import esta, read_checkpoint
+from sta_optimize import AskTell, esta, read_checkpoint
 
 VERSION_2 = (DATA / "version_2.checkpoint").read_bytes()
 
@@ -204,6 +204,45 @@ def test_a_spoilt_file_is_read_or_clearly_refused(path, data):
         else:
             assert refusal.startswith("checkpoint=")
             assert path.read_bytes() == data
+
+
+def version_3_call(path):
+    return AskTell(
+        "eho",
+        bounds={"a": (0, 9)},
+        integrality=["a"],
+        choices={"b": ["p", "q"]},
+        constraints=NonlinearConstraint(None, -np.inf, 1),
+        maximize=True,
+        fun_name="gain",
+        constraint_names=["load"],
+        evaluated=([[1, "q"]], [2.0], [0.0]),
+        checkpoint=path,
+        rng=0,
+    )
+
+
+@settings(
+    max_examples=int(os.environ.get("EXAMPLES", 40)),
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+@given(data=st.data())
+def test_a_wrong_field_of_version_3_is_read_or_clearly_refused(path, data):
+    path.unlink(missing_ok=True)
+    with version_3_call(path) as search:
+        search.tell(1, 0, x=search.ask(2)[0])
+    title, *lines = path.read_bytes().splitlines(keepends=True)
+    entries = [json.loads(each[9:]) for each in lines]
+    inner = entries[0]["call"], entries[1]["settings"], *entries[2]["evaluated"]
+    owner = data.draw(st.sampled_from([*entries, *inner]))
+    owner[data.draw(st.sampled_from([*owner, "id", "ids", "f"]))] = data.draw(JSON)
+    path.write_bytes(title + b"".join(map(line, entries)))
+    for use in (read_checkpoint, version_3_call):
+        try:
+            table, refusal = use(path).to_frame(), None
+        except ValueError as error:
+            refusal = str(error)
+        assert refusal.startswith("checkpoint=") if refusal else len(table.columns) > 4
 
 
 def test_a_pipe_is_refused(path):

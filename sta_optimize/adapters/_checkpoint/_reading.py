@@ -121,10 +121,8 @@ class Checkpoint:
              a    b  fun  feasible
         0  1.0  2.0  3.0      True
         """
-        naming, parts = (
-            naming_of(self),
-            [self.earlier, self] if self.earlier else [self],
-        )
+        naming = naming_of(self)
+        parts = [self.earlier, self] if self.earlier else [self]
         rows = [(part, row) for part in parts for row in range(len(part.fun))]
         ours: dict[str, Any] = {
             "feasible": None,

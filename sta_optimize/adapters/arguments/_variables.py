@@ -202,9 +202,8 @@ def _read_integrality(integrality: Any, size: int, names: Sequence[str]) -> Mask
     if integrality is None:
         return np.zeros(size, dtype=bool)
     if isinstance(integrality, Iterable) and getattr(integrality, "ndim", 1) > 0:
-        keys = integrality = (
-            [integrality] if isinstance(integrality, str) else [*integrality]
-        )
+        keys = [integrality] if isinstance(integrality, str) else [*integrality]
+        integrality = keys  # It may have been an iterator.
         if all(isinstance(key, str) for key in keys) and (keys or names):
             marked = [read_index("integrality", key, names, size) for key in keys]
             return np.isin(np.arange(size), marked)

@@ -1,5 +1,6 @@
 """The one reader of tables of points, for `update`, `tell` and `evaluated`."""
 
+import math
 import os
 import re
 import warnings
@@ -171,10 +172,8 @@ def read_sheet(
             rivals |= {(row, i): each for row, each in enumerate(found) if each[1:]}
         else:
             x[:, i] = numbers.read(j)[0]
-    results, is_empty = (
-        np.empty((size, len(outputs))),
-        np.empty((size, len(outputs)), bool),
-    )
+    results = np.empty((size, len(outputs)))
+    is_empty = np.empty(results.shape, dtype=bool)
     for i, name in enumerate(outputs):
         results[:, i], is_empty[:, i] = numbers.read(columns[name])
     said_failed = np.zeros(size, dtype=bool)
@@ -217,8 +216,7 @@ def _without_remarks(table: Table, naming: Naming, columns: Mapping[str, int]) -
     headings = [loose(table.headings[j]) for j in own]
 
     def is_remark(row: Sequence[Any]) -> bool:
-        # NaN is an empty cell, and the only value that differs from itself.
-        cells = ["" if c is None or c != c else loose(str(c)) for c in row]
+        cells = ["" if _is_missing(c) else loose(str(c)) for c in row]
         if cells == headings:
             return True
         if labels.intersection(cells) - {""}:
@@ -230,13 +228,13 @@ def _without_remarks(table: Table, naming: Naming, columns: Mapping[str, int]) -
     kept = [
         i
         for i, row in enumerate(zip(*map(table.column, own), strict=True))
-        if _begins_with_number(row[0]) or not is_remark(row)
+        if str(row[0])[:1].isdigit() or not is_remark(row)
     ]
     return table if len(kept) == len(table.rows) else table.take(kept)
 
 
-def _begins_with_number(cell: Any) -> bool:
-    return cell[:1].isdigit() if isinstance(cell, str) else bool(cell and cell == cell)
+def _is_missing(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
 
 def _read_statuses(table: Table, j: int) -> list[bool]:
