@@ -38,8 +38,12 @@ BEFORE_ANY_CALL = [
     ({"constraints": NonlinearConstraint(bowl, 2, 1)}, "lb=2 and ub=1"),
     ({"constraints": NonlinearConstraint(bowl, np.nan, 1)}, "lb=nan"),
     (
-        {"constraints": NonlinearConstraint(bowl, 0, 1, keep_feasible=True)},
-        "keep_feasible=True, which is not supported",
+        {"constraints": NonlinearConstraint(bowl, 1, 1, keep_feasible=True)},
+        "nonlinear equality",
+    ),
+    (
+        {"constraints": NonlinearConstraint(None, 0, 1, keep_feasible=True)},
+        "no function",
     ),
     ({"maxfev": -5}, "maxfev=-5.*at least 1"),
     ({"maxfev": 0}, "maxfev=0"),

@@ -122,9 +122,11 @@ def test_early_failures_are_told_with_later_constraints(asynchronous):
 def test_earlier_results_outside_the_bounds_are_never_returned(asynchronous):
     x = [[9, 0, 0], CENTRE, [1, 1, 1]]
     options = {**OPTIONS, "evaluated": (x, [-9, 0, 7]), "asynchronous": asynchronous}
-    result = surrogate(bowl, f_target=0, **options)
+    with pytest.warns(OptimizeWarning, match="the rows 0 break the bounds"):
+        result = surrogate(bowl, f_target=0, **options)
     assert (result.status, result.nfev, result.fun) == (1, 0, 0)
-    result = surrogate(bowl, **options)
+    with pytest.warns(OptimizeWarning, match="the rows 0 break the bounds"):
+        result = surrogate(bowl, **options)
     assert result.nfev == 22
     assert result.fun == pytest.approx(0, abs=1e-9)
 
