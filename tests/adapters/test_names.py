@@ -238,4 +238,6 @@ def test_messages_use_the_names():
     limits = [{"type": "ineq", "fun": lambda p, c=c: c} for c in (1, -1)]
     names = {"constraint_names": ["easy", "hard"], "maxfev": 3}
     assert "limit on hard" in esta(reaction, constraints=limits, **names, **LAB).message
+    void = esta(lambda p: -np.inf, constraints={"type": "ineq"}, maxfev=2, **LAB)
+    assert "NaN or -inf" in void.message
     assert "unbounded above" in esta(lambda p: np.inf, **LAB).message

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from scipy.optimize import NonlinearConstraint, OptimizeWarning
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
 
 from sta_optimize import AskTell, esta, read_checkpoint
 from sta_optimize.adapters.pareto import pareto
@@ -388,3 +388,30 @@ def test_a_sheet_shows_how_many_outputs_there_are():
     search.update(search.to_frame()[:1].assign(**outputs))
     assert list(search.to_frame()) == ["id", "a", *outputs, "status"]
     assert search.result.fun.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize("method", ["auto", "eho", "surrogate"])
+def test_limits_that_must_hold_are_computed_and_kept(method):
+    limits = [
+        NonlinearConstraint(lambda p: p["a"] * p["b"], 0, 2, keep_feasible=True),
+        LinearConstraint([1, 1], ub=4, keep_feasible=True),
+        NonlinearConstraint(None, -np.inf, 9),
+    ]
+    search = AskTell(
+        method,
+        bounds={"a": (0, 4), "b": (0, 4)},
+        constraints=limits,
+        constraint_names=["area", "length", "load"],
+        maximize=True,
+        maxfev=12,
+        rng=0,
+    )
+    while not search.done:
+        search.ask(4)
+        table = search.to_frame()
+        search.update(table.assign(fun=table["a"] + table["b"], load=1))
+    table = search.to_frame()
+    assert len(table) == 12
+    assert (table[["area", "length"]].max() <= [2 + 1e-8, 4 + 1e-8]).all()
+    assert search.result.fun == pytest.approx(table["fun"].max())
+    assert "  length = " in search.result.summary()
