@@ -639,6 +639,8 @@ def surrogate(
     design, three points in four come from a trust region around the best point.
     The fourth is picked by a Gaussian process among candidates from the state
     transition operators. It models the constraints and the chance of failure too.
+    With labels it picks at least every second point, and takes any two labels to be
+    equally different.
 
     Without `max_time`, `maxfev` is 20 * max(n, 10) by default, for n variables.
 
@@ -653,5 +655,8 @@ def surrogate(
         by repeating points, and 0 declares the objective and the constraints exact.
     asynchronous : bool, default False
         Give each worker a new point as soon as it is free. The run then depends
-        on timing, and a seed no longer repeats it.
+        on timing, and a seed no longer repeats it. An iteration is then `batch_size`
+        results. An executor without ``_max_workers`` is taken to have a worker for
+        each core. It cannot be combined with `vectorized`, `polish` or a map as
+        `workers`.
     """
