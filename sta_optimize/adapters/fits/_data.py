@@ -1,0 +1,78 @@
+"""Read the data of ``curve_fit``, and their uncertainties."""
+
+from typing import Any
+
+import numpy as np
+
+from sta_optimize.core._checks import show
+from sta_optimize.core._types import Array
+
+
+def read_data(
+    xdata: Any, ydata: Any, sigma: Any, check_finite: bool | None, nan_policy: object
+) -> tuple[Any, Array, Array | None]:
+    """Return the data to fit, and the weights that `whiten` takes.
+
+    As in SciPy, `xdata` reaches the model unchanged unless it is a list or an array.
+    """
+    y, is_array = np.asarray(ydata, float), isinstance(xdata, list | tuple | np.ndarray)
+    xdata = np.asarray(xdata, float) if is_array else xdata
+    sigma = None if sigma is None else np.asarray(sigma, float)
+    if nan_policy is None if check_finite is None else check_finite:
+        for name, values in [("ydata", y)] + [("xdata", xdata)] * is_array:
+            if not np.isfinite(values).all():
+                raise ValueError(
+                    f"{name} must not contain infs or NaNs; remove them, or pass "
+                    "nan_policy='omit' to skip the NaNs."
+                )
+    elif nan_policy is not None:
+        xdata, y, sigma = _apply_nan_policy(xdata, y, sigma, nan_policy)
+    if not y.size:
+        raise ValueError("`ydata` must not be empty! Pass at least one value to fit.")
+    return xdata, y, None if sigma is None else _read_sigma(sigma, y.size)
+
+
+def _apply_nan_policy(
+    xdata: Any, y: Array, sigma: Array | None, policy: object
+) -> tuple[Any, Array, Array | None]:
+    if policy not in ("raise", "omit"):
+        raise ValueError(
+            f"`nan_policy={show(policy)}` is not supported by this function. "
+            "nan_policy must be one of {None, 'raise', 'omit'}."
+        )
+    x = np.asarray(np.zeros(()) if xdata is None else xdata, float)
+    if not (np.isnan(x).any() or np.isnan(y).any()):
+        return xdata, y, sigma
+    if policy == "raise":
+        raise ValueError(
+            "The input contains nan values; pass nan_policy='omit' to skip them."
+        )
+    is_table = hasattr(xdata, "iloc")  # pandas has a row for each observation.
+    missing = np.isnan(x.T if is_table else x)
+    kept = ~(np.isnan(y) | missing.any(axis=tuple(range(missing.ndim - 1))))
+    if sigma is not None and sigma.shape in (kept.shape, 2 * kept.shape):
+        sigma = sigma[np.ix_(*[kept] * sigma.ndim)]
+    if xdata is not None:
+        xdata = xdata.iloc[kept] if is_table else x[..., kept]
+    return xdata, y[kept], sigma
+
+
+def _read_sigma(sigma: Array, count: int) -> Array:
+    if sigma.size == 1 or sigma.shape == (count,):
+        if (np.isnan(sigma) | (sigma == 0)).any():
+            raise ValueError(
+                f"sigma={show(sigma)} has a zero or a NaN; give each point an "
+                "uncertainty above 0."
+            )
+        return 1 / sigma.ravel()
+    if sigma.shape != (count, count):
+        raise ValueError(
+            f"`sigma` has incorrect shape {sigma.shape}; pass a number, {count} "
+            f"standard deviations, or a {count} by {count} covariance matrix."
+        )
+    try:
+        return np.asarray(np.linalg.cholesky(sigma), float)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "`sigma` must be positive definite; check the covariance matrix."
+        ) from None

@@ -1,0 +1,225 @@
+"""The plan of a fit: SciPy's descent, a search for a better one, the last digits."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sta_optimize.core._types import EPS, Array
+from sta_optimize.core.run._endings import Ending, Stop
+from sta_optimize.core.run._search import Search
+from sta_optimize.models._jacobians import Matrix, column_norms
+
+from ._descent import Descent
+from ._differences import Differences
+from ._redraws import Redraws, find_sparsity
+from ._residuals import FitProblem, Residuals, Spent, Trial, failure
+from ._restarts import Restarts
+
+# Of more than twice so many residuals, the search looks at a random sample.
+_SAMPLE = 10_000
+# The search leaves this share of the budget, up to so many Jacobians, for the end.
+_RESERVE, _LAST_JACOBIANS = 0.25, 30
+# The share of `max_time` that it leaves.
+_TIME_RESERVE = 0.15
+# The last descent has so many legs, and this share of the user's tolerance.
+_LAST_LEGS, _LAST_DIGITS = 12, 1e-4
+
+
+@dataclass(frozen=True)
+class LocalSolver:
+    """SciPy's solver, with the user's settings, for the first descent.
+
+    Attributes
+    ----------
+    solve : callable
+        Takes the residuals, their Jacobian, the start and the bounds. It returns
+        SciPy's status, which is above 0 if it converged.
+    steps : callable
+        The steps that SciPy would take for differences at a point.
+    tol : float
+        The relative gain in the cost at which it stops.
+    central : bool
+        Whether its differences go to both sides.
+    iterations, max_nfev : float
+        The most points, each with a Jacobian: of that descent, and of the whole run.
+    """
+
+    solve: Callable[[Any, Any, Array, Array, Array], int]
+    steps: Callable[[Array], Array]
+    tol: float
+    central: bool = False
+    iterations: float = math.inf
+    max_nfev: float = math.inf
+
+
+class Fitter:
+    """Runs a fit. Its attributes hold what it has found, however the run ends.
+
+    Attributes
+    ----------
+    point : Trial
+        The fit to return, unless the search has seen a clearly better point since.
+    jacobian : matrix or None
+        The derivatives there, in the continuous variables.
+    converged : bool
+        Whether the point is a local minimum.
+    first_status : int
+        SciPy's status after the first descent, or 0 if that did not converge.
+    improved : bool
+        Whether the point is clearly better than the end of that descent.
+    budget : float
+        The most evaluations.
+    """
+
+    def __init__(self, problem: FitProblem, solver: LocalSolver) -> None:
+        self.problem, self.solver = problem, solver
+        self.point = self._first = failure(np.empty(0))
+        self.jacobian: Matrix = None
+        self.converged = self.improved = False
+        self.first_status, self.budget = 0, math.inf
+        self._tools: tuple[Residuals, Differences] | None = None
+
+    @property
+    def njev(self) -> int:
+        """The number of Jacobians so far."""
+        return self._tools[1].njev if self._tools else 0
+
+    @property
+    def precision(self) -> float:
+        """The relative error of the model's values."""
+        return self._tools[0].precision if self._tools else EPS
+
+    def run(self, search: Search) -> None:
+        """Fit, and stop the search."""
+        residuals = Residuals(search, self.problem)
+        differences = Differences(residuals)
+        self._tools, calls = (residuals, differences), differences.count()
+        allowed = self.solver.max_nfev * (1 + calls * (1 + self.solver.central)) + calls
+        self.budget = min(search.limits.maxfev, allowed)
+        try:
+            # The last Jacobian is always paid for, since the result needs it.
+            with residuals.limited(max(self.budget - calls, 1)):
+                ending = Ending.MAXFEV
+                self._first_descent(residuals, differences)
+                reserve = min(_RESERVE * self.budget, _LAST_JACOBIANS * (calls + 1))
+                searched = self._search(residuals, differences, reserve + calls)
+                self._last_descent(residuals, differences)
+                ending = searched
+        except Stop as stop:
+            if stop.ending != Ending.TARGET:
+                raise
+            ending, residuals.target = stop.ending, -math.inf
+            self.point = Trial.of(search.best)
+        if self.point.usable and len(residuals.continuous):
+            with residuals.limited(self.budget):
+                is_tight = self.budget - search.nfev < 6 * calls
+                self.jacobian = differences.final(self.point, is_tight)
+        raise Stop(ending)
+
+    def _first_descent(self, residuals: Residuals, differences: Differences) -> None:
+        """Do what SciPy would do from the guess: without constraints or integers."""
+        search, axes, solver = residuals.search, residuals.continuous, self.solver
+        space = search.space
+        assert space.x0 is not None
+        latest = self.point = self._first = residuals.at(space.x0)
+        # SciPy's solvers cannot cope with points that are moved into a domain.
+        if not (latest.usable and len(axes)) or search.domain:
+            return
+        kept: tuple[Trial, Matrix] | None = None
+
+        def visit(values: Array) -> Trial:
+            nonlocal latest
+            if (values == self.point.x[axes]).all():
+                return self.point
+            if (values != latest.x[axes]).any():
+                x = latest.x.copy()
+                x[axes] = values
+                if (latest := residuals.at(x)).f < self.point.f:
+                    self.point = self._first = latest
+            return latest
+
+        def fun(values: Array) -> Array:
+            point = visit(values)
+            return (
+                point.r.copy() if point.usable else np.full_like(self.point.r, np.inf)
+            )
+
+        def jac(values: Array) -> Matrix:
+            nonlocal kept
+            if not (point := visit(values)).usable:
+                raise Spent
+            if kept is None or kept[0] is not point:  # SciPy asks twice at the start.
+                kept, steps = None, solver.steps(values)
+                if solver.central:
+                    kept = point, differences.central(point, axes, steps)
+                else:
+                    kept = point, differences.with_steps(point, axes, steps).residuals
+                if not np.isfinite(column_norms(kept[1])).all():
+                    raise Spent
+                search.end_iteration(converged=False)
+            return kept[1]
+
+        with residuals.limited(search.nfev + solver.iterations * (1 + len(axes))):
+            bounds = space.lower[axes], space.upper[axes]
+            self.first_status = solver.solve(fun, jac, space.x0[axes], *bounds)
+        is_whole = len(axes) == space.size and not self.point.violation
+        self.converged = bool(self.first_status) and is_whole
+
+    def _search(
+        self, residuals: Residuals, differences: Differences, reserve: float
+    ) -> Ending:
+        """Search for a better fit, and return what ended that."""
+        search, first = residuals.search, self.point
+        deadline, seconds = search.evaluations.stopping.deadline, search.limits.max_time
+        deadline -= _TIME_RESERVE * seconds if seconds < math.inf else 0.0
+        finder: Restarts | Redraws | None = None
+        try:
+            with residuals.limited(self.budget - reserve, deadline):
+                if (
+                    pattern := find_sparsity(residuals, differences, first)
+                ) is not None:
+                    differences.sparsity = pattern
+                    finder = Redraws(residuals, differences, first)
+                else:
+                    if len(first.r) > 2 * _SAMPLE and differences.sparsity is None:
+                        residuals.keep_sample(_SAMPLE / len(first.r))
+                    finder = Restarts(residuals, differences, residuals.sampled(first))
+                finder.run()
+                return Ending.CONVERGED
+            return Ending.MAX_TIME if time.monotonic() > deadline else Ending.MAXFEV
+        finally:
+            residuals.lift_restrictions()
+            differences.sparsity = self.problem.sparsity
+            if finder and finder.best.x is not first.x:
+                self.point, self.converged = finder.best, False
+
+    def _last_descent(self, residuals: Residuals, differences: Differences) -> None:
+        """Descend in all variables and residuals, to more digits than SciPy would."""
+        search, point, first = residuals.search, self.point, self._first
+        if len(point.r) != len((seen := Trial.of(search.best)).r):
+            self.point = first
+            point = residuals.at(point.x)
+        if is_clearly_better(seen, point, residuals.floor):
+            point = seen
+        descent = Descent(residuals, differences, point, residuals.continuous)
+        try:
+            if search.constraints:
+                descent.meet_constraints(self.solver.tol, _LAST_LEGS)
+            else:
+                descent.run(_LAST_DIGITS * self.solver.tol, _LAST_LEGS)
+        finally:
+            self.point = point = descent.point
+            self.improved = is_clearly_better(point, first, residuals.floor)
+            stands = self.first_status and not (self.improved or first.violation)
+            self.converged = descent.converged or bool(stands)
+
+
+def is_clearly_better(point: Trial, other: Trial, error: float) -> bool:
+    """Tell whether `point` beats `other` by more than the `error` of residuals."""
+    if point.violation or other.violation:
+        return point.beats(other)
+    return math.sqrt(2 * point.f) + error < (1 - 1e-6) * math.sqrt(2 * other.f)

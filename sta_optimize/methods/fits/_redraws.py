@@ -1,0 +1,184 @@
+"""Mend a fit of many variables, of which each residual depends on only a few.
+
+At a poor local minimum of such a problem most residuals are small, and the large ones
+show where it went wrong. So the variables behind those are drawn again.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from sta_optimize.core._types import Array, Indices
+from sta_optimize.models._jacobians import (
+    Matrix,
+    column_norms,
+    damped_step,
+    is_sparse,
+    scaled,
+)
+
+from ._differences import Differences
+from ._precision import measure_precision
+from ._residuals import Residuals, Trial, norm
+
+# A Jacobian is sparse if it has so many columns, and at most this share of entries.
+_MANY, _DENSITY = 16, 0.25
+# The rest were tuned on sensor networks. The mean number of residuals in a redraw:
+_SUSPECTS = 5
+# A redraw that ends within this factor of the cost goes on with all variables.
+_PROMISING = 4
+# A descent ends when three steps gain less than this share, or are too slow to reach
+# their rival's cost in so many times three more.
+_SLOW, _HOPE = 1e-2, 4
+# Failed redraws for each variable that end the search, if the residuals look like
+# noise and if they do not. They do if their mean square is below so many medians.
+_PATIENCE_NOISE, _PATIENCE, _EVEN = 2, 20, 5
+# Up to so many columns, dense algebra is faster.
+_DENSE = 200
+
+
+def find_sparsity(
+    residuals: Residuals, differences: Differences, point: Trial
+) -> Matrix:
+    """Return the Jacobian's pattern if it is sparse, and the same at another point."""
+    space, axes = residuals.space, residuals.continuous
+    if len(axes) < _MANY or residuals.search.constraints or not point.usable:
+        return None
+    if differences.sparsity is not None or len(axes) < space.size:
+        return differences.sparsity
+    patterns: list[Matrix] = []
+    for _ in range(2):
+        x = (point.x + space.sample(residuals.search.rng, 1)[0]) / 2
+        if not (other := residuals.at(x)).usable:
+            return None
+        jacobian = differences.at(other, axes).residuals
+        if isinstance(jacobian, LinearOperator):
+            return None
+        patterns.append(sparse.csc_array(jacobian != 0, dtype=float))
+        if patterns[0].nnz > _DENSITY * np.prod(jacobian.shape):
+            return None
+    return None if (patterns[0] != patterns[1]).nnz else patterns[0]
+
+
+class Redraws:
+    """The search for a better fit than `best`, given the Jacobian's pattern."""
+
+    def __init__(
+        self, residuals: Residuals, differences: Differences, best: Trial
+    ) -> None:
+        self._residuals, self._differences = residuals, differences
+        self._rng, self._space = residuals.search.rng, residuals.space
+        self._pattern = sparse.csr_array(differences.sparsity)
+        self._neighbours = sparse.csr_array(self._pattern.T @ self._pattern)
+        self.best, self._norms = best, np.zeros(self._space.size)
+
+    def run(self) -> None:
+        """Search until the residuals vanish, restarts agree, or redraws fail."""
+        residuals, everything = self._residuals, np.arange(self._space.size)
+        slopes = self._differences.at(self.best, everything).residuals
+        measure_precision(residuals, self.best, column_norms(slopes))
+        current = self.best = self._descend(self.best, everything)
+        residuals.size = residuals.problem.size or norm(self._norms * current.x)
+        restarts = agreements = failures = stuck = 0
+        while agreements < 2 and failures < self._patience():
+            # The first restarts show whether there is more than one minimum at all.
+            if restarts < 2 or stuck > len(everything):
+                start = self._redrawn(current.x, everything)
+                current = self._descend(start, everything)
+                agreements += abs(current.f - self.best.f) <= 1e-3 * self.best.f
+                restarts, stuck = restarts + 1, 0
+            else:
+                trial = self._mended(current)
+                stuck = 0 if trial.f < 0.9 * current.f else stuck + 1
+                current = trial if trial.beats(current) else current
+            failures += 1
+            if current.f < 0.97 * self.best.f:
+                agreements = failures = 0
+            self.best = current if current.beats(self.best) else self.best
+            current = self.best if restarts == 2 and not stuck else current
+
+    def _patience(self) -> int:
+        if self._residuals.is_exact(self.best):
+            return 0
+        squares = self.best.r**2
+        is_noise = squares.mean() < _EVEN * np.median(squares)
+        is_noise &= self._residuals.target == -np.inf
+        return self._space.size * (_PATIENCE_NOISE if is_noise else _PATIENCE)
+
+    def _mended(self, point: Trial) -> Trial:
+        """Redraw some variables, and descend in their neighbours and then in all."""
+        moved = self._suspects(point)
+        near = np.unique(self._neighbours[moved].indices).astype(np.intp)
+        rival = _PROMISING * point.f
+        trial = self._descend(self._redrawn(point.x, moved), near, rival)
+        if trial.f < rival and norm(trial.r - point.r) > 0.2 * norm(point.r):
+            return self._descend(trial, np.arange(len(point.x)), point.f)
+        return trial
+
+    def _suspects(self, point: Trial) -> Indices:
+        """Return the variables of one large residual, and of some that adjoin it."""
+        rng, pattern = self._rng, self._pattern
+        chosen, allowed = np.zeros(len(point.x)), np.diff(pattern.indptr) > 0
+        odds = point.r**2 + np.finfo(float).tiny
+        for _ in range(rng.geometric(1 / _SUSPECTS)):
+            row = (odds * allowed / rng.exponential(size=len(odds))).argmax()
+            chosen[pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]]] = 1
+            allowed = (pattern @ chosen > 0) & (pattern @ (1 - chosen) > 0)
+        return np.flatnonzero(chosen)
+
+    def _redrawn(self, x: Array, axes: Indices) -> Trial:
+        """Draw `axes` from all of their range, or from its middle."""
+        rng, space = self._rng, self._space
+        low, high = space.low, space.high
+        if not space.is_box and rng.random() < 0.7:
+            # The other variables show the range, if they are of one kind.
+            ends = np.quantile(x[~space.boxed], [0.05, 0.95])
+            low, high = np.where(space.boxed, [low, high], ends[:, None])
+        shares = 0.5 + rng.choice([1, 0.05]) * rng.uniform(-0.5, 0.5, len(axes))
+        x = x.copy()
+        x[axes] = low[axes] + shares * (high - low)[axes]
+        return self._residuals.at(space.repair(x))
+
+    def _descend(self, point: Trial, axes: Indices, rival: float = np.inf) -> Trial:
+        """Take Levenberg-Marquardt steps, with the damping of Nielsen (1999).
+
+        SciPy's solvers decompose a dense matrix or iterate at each step. That takes
+        several times as long as this, and a search needs thousands of steps.
+        """
+        residuals, space = self._residuals, self._space
+        axes, damping, costs = axes[~space.integer[axes]], 1e-2, [point.f]
+        while point.usable and len(axes) and not residuals.is_exact(point):
+            pace = costs[-1] / costs[-4] if len(costs) > 3 else 0.0
+            if pace > 1 - _SLOW or costs[-1] * pace**_HOPE > rival:
+                break
+            normal, gradient, weights = self._linearize(point, axes)
+            for growth in 2.0 ** np.arange(1, 7):
+                x, step = (
+                    point.x.copy(),
+                    damped_step(normal, gradient, damping * weights),
+                )
+                x[axes] += step
+                if (trial := residuals.at(space.repair(x))).beats(point):
+                    break
+                damping *= growth
+            else:
+                break
+            ratio = (trial.f - point.f) / (step @ (gradient + normal @ step / 2))
+            damping = max(damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 1e-14)
+            costs.append((point := trial).f)
+            residuals.search.end_iteration(converged=False)
+        return point
+
+    def _linearize(self, point: Trial, axes: Indices) -> tuple[Matrix, Array, Array]:
+        """Return the normal matrix, the gradient, and each variable's damping."""
+        loss, space, known = self._residuals.loss, self._space, self._norms[axes]
+        slopes = self._differences.at(point, axes, known if known.any() else None)
+        jacobian = slopes.residuals
+        if is_sparse(jacobian) and len(axes) <= _DENSE:
+            jacobian = jacobian.toarray()
+        jacobian = scaled(jacobian, loss.softening(point.r) if loss.rho else None)
+        gradient, normal = jacobian.T @ loss.soften(point.r), jacobian.T @ jacobian
+        norms = self._norms[axes] = np.fmax(known, normal.diagonal() ** 0.5)
+        at_lower, at_upper = point.x <= space.lower, point.x >= space.upper
+        held = np.where(gradient > 0, at_lower[axes], at_upper[axes])
+        return normal, gradient, np.where(norms > 0, norms**2, 1) * (1 + 1e20 * held)
