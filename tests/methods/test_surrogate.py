@@ -1,5 +1,7 @@
 """The method for costly objectives. What all methods must do is tested elsewhere."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import BOX, CENTRE, Spy, bowl, ripples
@@ -132,10 +134,73 @@ def test_x0_is_tried_beside_earlier_results():
     assert surrogate(bowl, CENTRE, **options).fun == 0
 
 
-def test_a_mixture_sums_to_one_on_a_tiny_budget():
+@pytest.mark.parametrize("x0", [None, np.ones(5)])
+def test_a_mixture_always_sums_to_one(x0):
+    blend = np.array([0.5, 0.1, 0.3, 0.1, -0.2])
+    spy = Spy(lambda x: np.sum((x - blend) ** 2))
     total = LinearConstraint(np.ones(5), 1, 1)
-    options = {"bounds": [(0, 1)] * 5, "constraints": total, "maxfev": 16, "rng": 0}
-    assert surrogate(lambda x: bowl(x[:3]) + x[3], **options).success
+    assert reaches(0.04 + 1e-6, spy, x0, bounds=[(0, 1)] * 5, constraints=total)
+    np.testing.assert_allclose(np.sum(spy.points, axis=1), 1, atol=1e-8)
+    assert len(spy.points) - len(np.unique(spy.points, axis=0)) <= 1
+
+
+def test_a_linear_limit_is_never_broken_and_gets_its_price():
+    spy, limit = Spy(), LinearConstraint(np.ones(3), ub=0)
+    result = surrogate(spy, bounds=BOX, constraints=limit, maxfev=50, rng=0)
+    assert np.sum(spy.points, axis=1).max() <= 1e-8
+    assert result.fun == pytest.approx(0.75, abs=1e-5)
+    assert not abs(result.multipliers[0][0] + 1) > 0.1
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-9])
+def test_an_equality_gets_its_price_or_none_if_values_are_inexact(jitter):
+    spy = Spy(lambda x: bowl(x) + jitter * np.sin(1e12 * x.sum()))
+    total = LinearConstraint([1, 2, 2], 11.3, 11.3)
+    result = surrogate(spy, bounds=BOX, constraints=total, maxfev=70, rng=0)
+    price = pytest.approx(np.nan if jitter else 2, abs=0.01, nan_ok=True)
+    assert (result.multipliers[0][0], result.maxcv <= 1e-8) == (price, True)
+
+
+def test_an_earlier_result_outside_a_linear_limit_is_no_centre():
+    options = {"constraints": LinearConstraint(np.ones(3), 0, 0), "bounds": BOX}
+    outside = CENTRE + np.vstack([np.zeros(3), 0.1 * np.eye(3)])
+    assert reaches(0.7501, bowl, evaluated=(outside, bowl(outside.T)), **options)
+
+
+def test_many_linear_rows():
+    normals = np.random.default_rng(1).normal(size=(2000, 3))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    spy, ball = Spy(), LinearConstraint(normals, ub=1)
+    least = (np.linalg.norm(CENTRE) - 1) ** 2
+    assert reaches(least, spy, bounds=BOX, constraints=ball)
+    assert (normals @ np.transpose(spy.points)).max() <= 1 + 1e-8
+
+
+def test_every_way_to_pick_two_of_six_is_tried_once():
+    spy, two = (
+        Spy(lambda x: np.cos(np.arange(6)) @ x),
+        LinearConstraint(np.ones(6), 2, 2),
+    )
+    options = {"integrality": True, "constraints": two, "noise": 0, "rng": 0}
+    result = surrogate(spy, bounds=[(0, 1)] * 6, **options)
+    assert len(np.unique(spy.points, axis=0)) == result.nfev == 15
+    assert result.x.tolist() == [0, 0, 0, 1, 1, 0]
+
+
+def test_an_equality_between_a_choice_an_integer_and_a_number():
+    spy, total = Spy(), LinearConstraint(np.ones(3), 1, 1)
+    options = {"choices": {0: [-2, 0.5, 1.5]}, "integrality": [0, 1, 0], "bounds": BOX}
+    assert reaches(bowl([0.5, -1, 1.5]) + 1e-9, spy, constraints=total, **options)
+    np.testing.assert_allclose(np.sum(spy.points, axis=1), 1, atol=1e-8)
+
+
+def test_a_formula_is_called_only_in_its_disc():
+    disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=True)
+
+    def fun(x):
+        return x[0] + 2 * x[1] - math.sqrt(1 - x @ x)
+
+    assert reaches(1e-4 - 6**0.5, fun, [2, 2], bounds=[(-2, 3)] * 2, constraints=disc)
 
 
 def test_a_constraint_that_is_met_by_infinity_is_no_failure():

@@ -17,7 +17,7 @@ _TRIES = 200
 
 
 class Design:
-    """`x0`, followed by a scrambled Sobol' sequence."""
+    """A start, followed by a scrambled Sobol' sequence."""
 
     def __init__(self, space: Space, cube: Cube, seed: int) -> None:
         from scipy.stats import qmc  # Every worker would wait for this import.
@@ -32,10 +32,9 @@ class Design:
         }
         self._positions = self._sequence.random_base2(5)
 
-    def start(self, taken: Array, earlier: Array) -> Array | None:
+    def start(self, x0: Array | None, taken: Array, earlier: Array) -> Array | None:
         """Return `x0`, unless it has been tried. `taken` includes `earlier`."""
-        space = self._space
-        x0, reach = space.x0, _NEAR_START * space.width * ~space.unordered
+        reach = _NEAR_START * self._space.width * ~self._space.unordered
         if x0 is None or (taken == x0).all(axis=1).any():
             return None
         now, before = (
@@ -48,7 +47,8 @@ class Design:
         while index >= len(self._positions):
             more = self._sequence.random(len(self._positions))
             self._positions = np.concatenate([self._positions, more])
-        points = self._cube.decode(self._positions[index::-1][:_TRIES])
+        positions = self._cube.spread(self._positions[index::-1][:_TRIES])
+        points = self._cube.decode(positions)
         for axis, shuffle in self._shuffles.items():
             points[:, axis] = shuffle[points[:, axis].astype(int)]
         return points

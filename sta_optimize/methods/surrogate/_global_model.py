@@ -39,6 +39,7 @@ class GlobalModel:
         equal = data.constraints.lower == data.constraints.upper
         slack[:, equal] += np.quantile(-slack[:, equal], _SHARE_ON_EQUALITY, axis=0)
         feasible = (slack >= 0).all(axis=1) | (data.violation[rows] == 0)
+        feasible &= ~data.outside[rows]
         self._best = y[feasible].min() if feasible.any() else y.max()
         slack = slack[:, (slack < 0).any(axis=0)]
         # Violations can be huge, and only their sign matters.

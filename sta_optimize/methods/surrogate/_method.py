@@ -9,7 +9,12 @@ from ._planner import Planner
 
 
 @algorithm(
-    needs_box=True, refines=True, streams=True, max_size=50, evaluations_per_variable=20
+    needs_box=True,
+    refines=True,
+    stays_inside=True,
+    streams=True,
+    max_size=50,
+    evaluations_per_variable=20,
 )
 def surrogate(
     search: Search,
@@ -52,9 +57,11 @@ def surrogate(
     that estimate. The first repeat, which detects noise, comes after about 25 points,
     so pass `noise` if a lucky value could meet `f_target` before then.
 
-    A positive variable with a wide range gets a logarithmic scale if that fits better.
-    A nonlinear equality takes several steps to meet, so with a small budget set
-    `catol` to the accuracy that you need.
+    Every point meets each `LinearConstraint`. Once the best point has converged, two
+    more for each linear equality find its multiplier. A nonlinear equality takes
+    several steps to meet, so with a small budget set `catol` to the accuracy that you
+    need. A positive variable with a wide range gets a logarithmic scale if that fits
+    better.
 
     References
     ----------

@@ -42,6 +42,8 @@ _WELL_FILLED = 4
 _UNCERTAIN = 0.05
 # So many neighbours for each variable may take the place of the centre.
 _RIVALS = 4
+# A step takes in so many linear rows for each variable, at most so many times.
+_ROWS_AT_A_TIME, _MOST_ROUNDS = 3, 5
 
 
 class Neighbourhood:
@@ -50,7 +52,7 @@ class Neighbourhood:
     A trust region usually remembers its successes. Here they show in the points: a
     failed step leaves a neighbour and shrinks the region, and a good one leaves the
     neighbours behind. The region holds the centre's labels, and sees no point with
-    other ones.
+    other ones. It moves within the linear equalities.
 
     Attributes
     ----------
@@ -68,11 +70,11 @@ class Neighbourhood:
 
     def __init__(self, data: Observations, centre: int, wide: bool = False) -> None:
         self.data, self.centre, self._wide = data, centre, wide
-        self._alike = np.flatnonzero(data.alike(centre))
-        self.size = int(np.count_nonzero(~data.cube.unordered))
+        self._alike = np.flatnonzero(data.alike(centre) & ~data.outside)
+        self.size = len(data.cube.shape.axes)
         self.density = min(_WELL_FILLED / self.size, 1.0)
         self.region = Region(
-            data.cube.space, data.positions[centre], np.ones(self.size)
+            data.cube.space, data.positions[centre], np.ones(self.size), data.cube.shape
         )
         self.region.basis = self._first_shape()
         model = self._fit()
@@ -103,12 +105,21 @@ class Neighbourhood:
         """
         region, constraints = self.region, self.data.constraints
         limits = constraints.tightened(np.zeros(1) if margins is None else margins)
-        room = region.room
+        normals, room = radius * region.normals, region.room
         if integers is not None:
-            is_integer = self.data.cube.integer[region.axes]
-            room = np.where(is_integer, (integers - region.x)[region.axes], room)
+            held = np.flatnonzero(self.data.cube.integer[region.axes])
+            room[:, held] = (integers - region.x)[region.axes[held]]
         model = model.transformed(radius * np.eye(self.size))
-        step = Subproblem(model, limits, radius * region.basis, room).solve()
+        # Few of many linear rows matter, so they are taken in as steps break them.
+        used = np.arange(len(normals)) < _ROWS_AT_A_TIME * self.size
+        for _ in range(_MOST_ROUNDS):
+            step = Subproblem(model, limits, normals[used], room[:, used]).solve()
+            reached = normals @ step.s
+            broken = np.flatnonzero(~used & (reached > room[1]))
+            if not len(broken):
+                break
+            soonest = (room[1, broken] / reached[broken]).argsort()
+            used[broken[soonest[: _ROWS_AT_A_TIME * self.size]]] = True
         return step._replace(s=radius * step.s)
 
     def best_by_merit(self) -> int:
@@ -119,10 +130,11 @@ class Neighbourhood:
         astray[1:] |= (outputs != self.data.outputs[rows]).any(axis=1)[1:]
         return int(rows[np.where(astray, np.inf, self.merit(outputs)).argmin()])
 
-    def derivatives(self) -> tuple[Array, float]:
+    def derivatives(self, across: Array) -> tuple[Array, float]:
         """Return the Jacobian by position, and its likely relative error.
 
         The region may be too flat to show the slope across it, so this fits a ball.
+        `across` has the size of each output's slope out of the linear equalities.
         """
         data, radius = self.data, self.region.radius
         steps = (data.positions[self.rows] - self.region.x)[
@@ -134,7 +146,7 @@ class Neighbourhood:
             model, covariance = fit_least_change(flat, steps, y, errors, np.zeros(1))
         except np.linalg.LinAlgError:
             return flat.gradients, math.inf
-        slopes = np.linalg.norm(model.gradients, axis=1) + 1e-300
+        slopes = np.linalg.norm(model.gradients, axis=1) + radius * across + 1e-300
         relative_noise = ((errors[0] + 1e-15 * np.abs(y[0])) / slopes).max()
         inflation = 1 + abs(np.trace(covariance)) / _UNCERTAIN
         return model.gradients / radius, float(

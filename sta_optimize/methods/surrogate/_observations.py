@@ -31,6 +31,8 @@ class Observations:
         The same as the local models fit them, with huge violations compressed.
     violation : ndarray
         0 where a point is feasible.
+    outside : ndarray of bool
+        Which points break a linear row, as only the user's own can.
     valid : int
         How many points have values. They come first.
     repeats : int
@@ -42,6 +44,11 @@ class Observations:
     ) -> None:
         self.constraints = constraints
         told = told.take(np.lexsort((*told.outputs.T, *told.x.T)))
+        by_rows = np.where(
+            told.modest & (told.violation > constraints.violation(told.c)),
+            told.violation,
+            0,
+        )
         told.c = _finite_where_met(told.c, constraints)
         is_first = np.append(True, np.diff(told.x, axis=0).any(axis=1))[: len(told)]
         starts, group = np.flatnonzero(is_first), is_first.cumsum() - 1
@@ -55,11 +62,14 @@ class Observations:
         squares = np.add.reduceat(ok * (shifts - mean_shifts[group]) ** 2, starts)
         means = anchors + mean_shifts
         valid = counts[:, 0] > 0
-        violation = np.where(valid, constraints.violation(means[:, 1:]), np.inf)
+        by_rows = np.maximum.reduceat(by_rows, starts)
+        violation = np.maximum(constraints.violation(means[:, 1:]), by_rows)
+        violation[~valid] = np.inf
 
         order = np.lexsort((means[:, 0], violation, ~valid))
         self.points = told.x[starts[order]]
         self.outputs, self.violation = means[order], violation[order]
+        self.outside = by_rows[order] > 0
         self.valid = int(valid.sum())
         self.repeats = int(counts.sum()) - self.valid
 

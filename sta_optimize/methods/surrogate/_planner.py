@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from sta_optimize.core.run._search import Search
 from ._cube import cubes_for
 from ._design import Design
 from ._global_model import GlobalModel
-from ._linear import meet_linear
 from ._local_model import LocalModel
 from ._neighbourhood import Neighbourhood
 from ._observations import Observations
+from ._prices import Prices
 
 # The points take these turns. Tuned on instances 1 to 10 of bbob, and on the designs.
 #   best:   the trust region around the best point
@@ -40,6 +41,13 @@ _RECENTRINGS = 2
 _APART, _MOST_BASINS = 0.1, 12
 # A basin has converged if 2 n + 2 other points are within this share of each range.
 _CONVERGED = 1e-3
+# The domain checks so many candidates at a time. If none is both inside it and new,
+# so many are moved there. Within the last share of each range, moved points are equal.
+_CHECKED, _MOVED, _SAME = 25, 4, 1e-12
+# In a domain, a finite space is listed once it has at most about twice so many points.
+_LISTED = 10_000
+# At most so many assignments of the integers are tried in one list of candidates.
+_ASSIGNMENTS = 200
 
 
 class _Models:
@@ -58,9 +66,11 @@ class _Models:
 
     def has_region(self, centre: int) -> bool:
         """Tell whether a row has variables to move, and enough points to move by."""
-        data, ordered = self.data, np.count_nonzero(~self.data.cube.unordered)
+        data, axes = self.data, len(self.data.cube.shape.axes)
+        if not axes or data.outside[centre]:
+            return False
         alike = np.count_nonzero(data.alike(centre)[: data.valid])
-        return bool(ordered == data.cube.size or alike > _LEAST_ALIKE * ordered > 0)
+        return bool(alike > _LEAST_ALIKE * axes * data.cube.unordered.any())
 
     def near(self, centre: int, wide: bool = False) -> Neighbourhood:
         """Return the trust region around a row of `data`."""
@@ -94,9 +104,9 @@ class _Models:
     @cached_property
     def open_basin(self) -> int:
         """The best row whose basin has not converged, or else 0."""
-        return next((i for i in self._basins() if not self._has_converged(i)), 0)
+        return next((i for i in self._basins() if not self.has_converged(i)), 0)
 
-    def _has_converged(self, centre: int) -> bool:
+    def has_converged(self, centre: int) -> bool:
         """Tell whether points crowd around a row, or have its very value."""
         data, n = self.data, self.data.cube.size
         gaps = np.abs(data.positions - data.positions[centre]).max(axis=1)
@@ -124,23 +134,35 @@ class Planner:
     """Proposes points as a function of the seed and of those told and pending."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self._cubes = search, cubes_for(search.space)
-        self._design = Design(search.space, self._cubes[0], search.seed)
+        space, domain = search.space, search.domain
+        self._search, self._cubes = search, cubes_for(space, domain)
+        self._x0 = domain.start if domain and space.x0 is not None else space.x0
+        self._design = Design(space, self._cubes[0], search.seed)
+        self._prices = Prices(search)
         self._latest: tuple[bytes, _Models] | None = None
 
     def propose(self, told: Batch, pending: Array) -> Array | None:
         """Return one more point, or None if a finite space has none left."""
         taken = np.concatenate([told.x, pending])
         earlier = self._search.archive.earlier
-        x0 = self._design.start(taken, taken[:0] if earlier is None else earlier.x)
+        before = taken[:0] if earlier is None else earlier.x
+        x0 = self._design.start(self._x0, taken, before)
         if x0 is not None:
             return x0
         models = self._models_of(told)
         if models and self._wants_repeat(models, len(taken)):
             return np.array(models.data.points[0])
+        for x in (
+            self._prices.probes(models.near(0))
+            if models and self._can_probe(models)
+            else ()
+        ):
+            if not (taken == x).all(axis=1).any():
+                return np.array(x)
+        same = _SAME * self._search.space.width * bool(self._search.domain)
         for points in self._candidates(models, pending, len(taken)):
-            for x in points:
-                if not (taken == x).all(axis=1).any():
+            for x in self._inside(points):
+                if not (np.abs(taken - x) <= same).all(axis=1).any():
                     return np.array(x)
         noise = self._search.noise
         if models and (noise.random or noise.declared):
@@ -156,6 +178,23 @@ class Planner:
         elif search.noise.declared and search.best.usable:
             search.revise(search.best, search.noise.declared)
 
+    def _inside(self, points: Array) -> Iterator[Array]:
+        """Yield the points that are in the domain, and then a few that are moved in."""
+        domain = self._search.domain
+        if not domain:
+            yield from points
+            return
+        # Most are never looked at, and the user's constraints may take time.
+        parts = np.split(points, range(_CHECKED, len(points), _CHECKED))
+        inside = (x for part in parts for x in part[domain.violation(part) == 0])
+        # Where continuous variables follow the integers, each assignment needs a move.
+        movable = (
+            points[domain.admits(points)][:_ASSIGNMENTS] if domain.is_coupled else ()
+        )
+        for x in chain(inside, movable, points[:_MOVED]):
+            if (near := domain.nearest(x)) is not None:
+                yield near
+
     def _models_of(self, told: Batch) -> _Models | None:
         """Return the models, once there are enough results to fit them."""
         search = self._search
@@ -163,9 +202,17 @@ class Planner:
             return None
         key = told.x.tobytes() + told.outputs.tobytes()
         if self._latest is None or self._latest[0] != key:
+            told = self._prices.withhold(told)
             data = Observations(told, self._cubes, search.constraints, search.noise)
             self._latest = key, _Models(data, search.seed)
         return self._latest[1] if self._latest[1].data.valid else None
+
+    def _can_probe(self, models: _Models) -> bool:
+        """Tell whether there are linear equalities to price, and nothing to lose."""
+        data, noise = models.data, self._search.noise
+        if not len(data.cube.shape.dependent) or data.violation[0] or not noise.exact:
+            return False
+        return models.has_region(0) and models.has_converged(0)
 
     def _wants_repeat(self, models: _Models, count: int) -> bool:
         """Repeat once to find noise, and then for as long as it hides the gains."""
@@ -195,7 +242,7 @@ class Planner:
             if turn != "global":
                 yield from self._local(models, turn, waiting, rng)
             yield cube.decode(models.overall.rank(waiting, rng))
-        yield self._design.anywhere(count, rng)
+        yield self._design.anywhere(count + _LISTED * bool(self._search.domain), rng)
 
     def _local(
         self, models: _Models, turn: str, pending: Array, rng: np.random.Generator
@@ -210,18 +257,7 @@ class Planner:
         gain = data.outputs[0, 0] - data.outputs[centre, 0]
         futile = not data.violation[0] and abs(gain) < data.deviations[0, 0]
         if turn != "best" and data.violation[centre] and not futile:
-            x = decode(models.local(centre).toward_feasibility())
-            yield meet_linear(self._search, x)[None]
+            yield decode(models.local(centre).toward_feasibility()[None])
         if turn == "best":
-            self._note_derivatives(models, centre)
+            self._prices.note(models.near(centre))
         yield decode(models.local(centre, wide=turn == "wide").rank(pending, rng))
-
-    def _note_derivatives(self, models: _Models, centre: int) -> None:
-        """Keep what the points near `centre` say about the result's multipliers."""
-        search, x = self._search, models.data.points[centre]
-        if search.constraints:
-            by_position, error = models.near(centre).derivatives()
-            ordered = ~search.space.unordered
-            jacobian = by_position * models.data.cube.slopes(x)[ordered]
-            continuous = jacobian[:, ~search.space.integer[ordered]]
-            search.sensitivity.note(x, continuous, error, search.best)
