@@ -34,9 +34,7 @@ class Regression:
     def __init__(self, u: Array, y: Array, binary: Mask) -> None:
         self._u, self._curved = u, ~binary
         self._powers = u[:, ~binary] ** _POWERS[:, None, None]
-        self._inner = inner = u @ u.T
-        single = np.tensordot(_BY_POWER, self._powers @ self._powers.swapaxes(1, 2), 1)
-        products = (inner**2 - u**2 @ u.T**2) / 2
+        inner, single, products = self._kernels(u)
         squares = inner.diagonal()
         looseness = _LEAST_LOOSENESS + (squares / (np.median(squares) or 1)) ** 2
         self._factors, weights, costs = [], [], []
@@ -54,6 +52,13 @@ class Regression:
         self._weights = np.array(weights)[self._chosen, :, np.arange(y.shape[1])]
         self._amplitude = np.sqrt(np.abs(y[:, 0] @ self._weights[0]) / len(y))
 
+    def predict(self, points: Array) -> Array:
+        """Return the outputs at each of `points`."""
+        inner, single, products = self._kernels(points)
+        (a, b, _), weights = np.array(_PRIORS)[self._chosen].T, self._weights.T
+        linear = (_CONSTANT + inner) @ weights
+        return np.asarray(linear + a * (single @ weights) + b * (products @ weights))
+
     def slopes(self, row: int) -> Array:
         """Return the gradient of each output at one of the points."""
         u, z = self._u, self._u[row]
@@ -62,7 +67,7 @@ class Regression:
         )
         single = np.zeros_like(u)
         single[:, self._curved] = np.einsum("pj,pij->ij", factors, self._powers)
-        products = self._inner[row, :, None] * u - u**2 * z
+        products = (u @ z)[:, None] * u - u**2 * z
         a, b, _ = np.array(_PRIORS)[self._chosen].T[..., None]
         weights = self._weights
         return np.asarray(
@@ -74,3 +79,10 @@ class Regression:
         slopes = rng.standard_normal(self._u.shape[1])
         weights = linalg.cho_solve(self._factors[self._chosen[0]], self._u @ slopes)
         return np.asarray(self._amplitude * (slopes - weights @ self._u))
+
+    def _kernels(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return the covariances with the data: of slopes, powers and products."""
+        inner = points @ self._u.T
+        powers = points[:, self._curved] ** _POWERS[:, None, None]
+        single = np.tensordot(_BY_POWER, powers @ self._powers.swapaxes(1, 2), 1)
+        return inner, single, (inner**2 - points**2 @ self._u.T**2) / 2

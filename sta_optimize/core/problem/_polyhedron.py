@@ -197,18 +197,29 @@ def solve_rows(
     equal = np.append(equal, np.zeros(2 * len(scale), bool))
     while reduced := _eliminate(shape, equal, tolerance):
         shape = reduced
-        normals, slack = shape._faces(shape.centre, shape.scale)
         for depth in _DEPTHS:
-            step, equal = least_distance(normals, slack - depth)
-            if step is not None:
+            # From far away the answer is rough, so a second try starts where it ended.
+            for _ in range(2):
+                normals, slack = shape._faces(shape.centre, shape.scale)
+                step, equal = least_distance(normals, slack - depth)
+                if step is None:
+                    break
                 centre = shape.lift(shape.centre, step * shape.scale)
-                for bound in (space.lower, space.upper):
-                    is_on = np.abs(centre - bound) < ROUNDING * space.scale(x)
-                    centre = np.where(is_on, bound, centre)
-                return replace(shape, centre=centre)
+                shape = replace(shape, centre=centre)
+                if (slack - normals @ step > depth / 2).all():
+                    return _on_bounds(shape, space)
         if not equal.any():
             break
     return None
+
+
+def _on_bounds(shape: Polyhedron, space: Space) -> Polyhedron:
+    """Put the variables that the rows pin to a bound exactly on it."""
+    centre = shape.centre
+    for bound in (space.lower, space.upper):
+        is_on = np.abs(centre - bound) < ROUNDING * space.scale(centre)
+        centre = np.where(is_on, bound, centre)
+    return replace(shape, centre=centre)
 
 
 def _implied_bounds(shape: Polyhedron) -> tuple[Array, Array]:

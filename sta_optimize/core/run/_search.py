@@ -26,8 +26,9 @@ from ._sensitivity import Sensitivity
 
 # A method that proposes this many times more points than are new has run out.
 _PROPOSALS_PER_POINT, _SPARE_PROPOSALS = 20, 50_000
-# A mixed-integer program counts as so many proposals, for the time that it takes.
-_PROGRAM = 200
+# A mixed-integer program takes as long as hundreds of cheap evaluations. The first few
+# are worth that, so the k-th counts as k proposals, up to this many.
+_PROGRAM = 500
 # The evaluations kept back for polishing: a share of the budget, but at most so many a
 # variable. Both are rules of thumb.
 _RESERVED_SHARE, _MOST_RESERVED = 0.3, 200
@@ -116,7 +117,9 @@ class Search:
     @property
     def effort(self) -> int:
         """`proposed`, plus the time of the mixed-integer programs in the same unit."""
-        return self.proposed + _PROGRAM * self.domain.rows.solved
+        solved = self.domain.rows.solved
+        rising = min(solved, _PROGRAM)
+        return self.proposed + rising * (2 * solved - rising) // 2
 
     @property
     def is_constrained(self) -> bool:

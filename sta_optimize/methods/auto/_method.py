@@ -22,8 +22,8 @@ from ._stages import ASSIGNMENTS, LARGE, MULTISTART, Stage, is_mixed_integer
 # Rounds that the first run of CMA-ES has to itself, tuned on bbob.
 _HEAD_START = 8
 # Where rows tie the integers, outer approximation starts alone: for so many evaluations
-# a variable, or at most so many rounds. Tuned on small problems of MINLPLib.
-_ASSIGNMENT_EVALUATIONS, _ASSIGNMENT_ROUNDS = 30, 12
+# or programs for each variable. Tuned on small problems of MINLPLib.
+_ASSIGNMENT_START = (30, 4)
 # On exact values, only the first descent starts with the trust region, and only up to
 # this many variables. It gets so many evaluations for each, and without constraints at
 # least so many in all. Tuned on CUTEst and bbob.
@@ -144,10 +144,10 @@ def _run_portfolio(search: Search) -> None:
             search.end_iteration(converged=portfolio.has_converged())
 
     if _starts_with_assignments(search):
-        budget = _ASSIGNMENT_EVALUATIONS * search.space.size
+        size, rows = search.space.size, search.domain.rows
+        evaluations, programs = (each * size for each in _ASSIGNMENT_START)
         open_with(
-            ASSIGNMENTS,
-            lambda: search.nfev < budget and search.nit < _ASSIGNMENT_ROUNDS,
+            ASSIGNMENTS, lambda: search.nfev < evaluations and rows.solved < programs
         )
     if free and not search.has_gradient:
         # A round of nothing but descents would leave many workers idle.

@@ -13,7 +13,6 @@ from contextlib import suppress
 from itertools import cycle
 
 import numpy as np
-from scipy.optimize import LinearConstraint
 
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch, Point
@@ -24,14 +23,13 @@ from sta_optimize.methods.local._freedom import freedom_at
 from sta_optimize.methods.local._gradient_descent import gradient_descent
 from sta_optimize.methods.local._neighbours import single_steps
 from sta_optimize.methods.probes._noise import measure_noise
-from sta_optimize.models._cuts import Regression
+
+from ._master_program import MasterProgram, merits
 
 # With more variables than this, the programs take too long.
 MOST_VARIABLES = 100
-# The points that the regression sees, and those that give cuts.
-_MOST_POINTS, _MOST_CUTS = 200, 8
-# The price of a violation. Each output is in units of its spread.
-_PENALTY = 10.0
+# The points that the regression sees.
+_MOST_POINTS = 200
 # The reach of a proposal, as shares of the variables' scales, in turn.
 _RADII = (3.0, 0.3, 3.0, 0.05)
 # Samples around a minimum, as a share of the scales.
@@ -55,7 +53,7 @@ def outer_approximation(search: Search) -> Iterator[None]:
             data = Batch.join(data, Batch.of(search.best))
         data, x, rival = _likeliest(search, data), None, search.best
         with suppress(np.linalg.LinAlgError):
-            x = _propose(search, data, list(settled.values()), radius)
+            x = _propose(search, data, settled, radius)
         redrawn = np.zeros(space.size, dtype=bool)
         if x is None or x[space.integer].tobytes() in settled:
             # The model has nothing new, so it is shown a point some way off.
@@ -71,13 +69,20 @@ def outer_approximation(search: Search) -> Iterator[None]:
             waiting.append(point)
             if key in seen or len(waiting) > _MOST_WAITING:
                 if key not in seen:
-                    merits = _merits(search, Batch.join(Batch.of(*waiting), data))
-                    point = waiting[merits[: len(waiting)].argmin()]
+                    point = _likeliest_of(search, waiting, data)
                 settled[point.x[space.integer].tobytes()], waiting = point.x, []
                 found = _descend(search, point, _EVALUATIONS * (len(shape.axes) + 1))
                 data = Batch.join(data, Batch.of(found), _around(search, found))
         seen.add(key)
         yield
+
+
+def _likeliest_of(search: Search, points: list[Point], data: Batch) -> Point:
+    """Return the point with the least merit, in the units of `data`."""
+    outputs = np.vstack(
+        [*(point.outputs for point in points), data.outputs[data.modest]]
+    )
+    return points[merits(search, outputs)[: len(points)].argmin()]
 
 
 def _descend(search: Search, point: Point, budget: int) -> Point:
@@ -110,94 +115,20 @@ def _likeliest(search: Search, data: Batch) -> Batch:
     data = data.take(data.modest)
     if not len(data):
         return data
-    return data.take(_merits(search, data).argsort()[:_MOST_POINTS])
-
-
-def _merits(search: Search, data: Batch) -> Array:
-    """Return the objective plus the price of the violations, in units of spread."""
-    spread = _spread(np.where(data.modest[:, None], data.outputs, 0))
-    excess = (search.constraints.excess(data.c) / spread[1:]).sum(axis=1)
-    return np.asarray(data.f / spread[0] + _PENALTY * excess)
-
-
-def _spread(columns: Array) -> Array:
-    """Return each column's typical distance from its median, or else 1."""
-    gaps = np.abs(columns - np.median(columns, axis=0))
-    typical = np.quantile(gaps, 0.75, axis=0)
-    typical = np.maximum(typical, 1e-3 * gaps.max(axis=0))
-    return np.where(typical > 1e-12 * np.abs(columns).max(axis=0), typical, 1.0)
+    return data.take(merits(search, data.outputs).argsort()[:_MOST_POINTS])
 
 
 def _propose(
-    search: Search, data: Batch, settled: list[Array], radius: float
+    search: Search, data: Batch, settled: dict[bytes, Array], radius: float
 ) -> Array | None:
-    """Solve the master program, in which labels keep the values of its centre."""
-    space, rng, limits = search.space, search.rng, search.constraints
+    """Return a point for a new assignment, near the best of `data` or a good one."""
     if not len(data):
         return None
+    rng, rows = search.rng, np.arange(len(data))
     first = 0 if rng.random() < _GREEDY else int(len(data) * rng.random() ** 3)
-    centre = data.x[first]
-    order = np.append(first, np.delete(np.arange(len(data)), first))
-    data = data.take(order[(data.x[order] == centre)[:, space.unordered].all(axis=1)])
-    scale = space.scale(centre)
-    units = np.maximum(np.ptp(data.x, axis=0), np.where(space.integer, 1, 0.05 * scale))
-    spread, origin = _spread(data.outputs), data.outputs[0]
-    u, y = (data.x - centre) / units, (data.outputs - origin) / spread
-    binary = space.integer & (space.upper - space.lower == 1)
-    model = Regression(u, y, binary)
-
-    # Each side of each output has a slack; the objective's may have either sign.
-    ends = (np.array([limits.upper, limits.lower]) - origin[1:]) / spread[1:]
-    sides, columns = np.nonzero(np.isfinite(ends))
-    signs, outputs = np.append(1.0, 1 - 2.0 * sides), np.append(0, columns + 1)
-    room = signs * np.append(0.0, ends[sides, columns])
-    slacks = np.hstack([-np.eye(len(signs)), np.eye(len(signs), 1)])
-    doubt, cuts = np.outer(outputs == 0, model.doubt(rng)), []
-    for row in _apart(u):
-        slopes = signs[:, None] * model.slopes(row)[outputs]
-        offsets = signs * y[row, outputs] - slopes @ u[row]
-        if row:  # Where an output is not convex, the cut is lowered below all points.
-            offsets -= (u @ slopes.T + offsets - signs * y[:, outputs]).max(axis=0)
-        slopes = (slopes + doubt).round(6) / units
-        cuts.append(
-            np.column_stack(
-                [slopes, slacks, (room - offsets).round(6) + slopes @ centre]
-            )
-        )
-    cuts.append(_exclusions(search, settled, slacks.shape[1]))
-    rows = np.unique(np.vstack(cuts), axis=0)
-
-    reach = np.where(space.unordered, 0, np.maximum(radius * scale, space.integer))
-    # A decision may switch its variables on or off, so those need all their range.
-    wide = np.maximum(reach, scale) if search.domain.is_coupled else reach
-    reach = np.where(space.integer, np.floor(reach), wide)
-    box = np.clip([centre - reach, centre + reach], space.lower, space.upper)
-    prices = np.concatenate([np.zeros(space.size), [1], [_PENALTY] * len(sides), [-1]])
-    program = LinearConstraint(rows[:, :-1], ub=rows[:, -1])
-    return search.domain.rows.minimize(prices, program, box)
-
-
-def _apart(u: Array) -> list[int]:
-    """Return the first rows that are not close to an earlier one of them."""
-    rows, free = list[int](), np.ones(len(u), dtype=bool)
-    while free.any() and len(rows) < _MOST_CUTS:
-        rows.append(int(free.argmax()))
-        free &= np.abs(u - u[rows[-1]]).max(axis=1) > 2 * _SAMPLE_STEP
-    return rows
-
-
-def _exclusions(search: Search, settled: list[Array], slacks: int) -> Array:
-    """Return a row that cuts off each settled assignment, with its limit at the end.
-
-    Integers at a bound can only move one way. Each of the others is given one way at
-    random, so what is cut off along with the assignment changes each time.
-    """
-    space = search.space
-    x = np.reshape(settled[-_MOST_POINTS:], (-1, space.size))
-    corner = (x == space.lower) | (x == space.upper) | ~space.integer | space.unordered
-    # Rows with a random direction cut off much, so only a few of them are used.
-    rough = np.flatnonzero(~corner.all(axis=1))
-    x = np.delete(x, search.rng.permutation(rough)[2:], axis=0)
-    signs = np.where(x == space.lower, -1.0, search.rng.choice([-1.0, 1.0], x.shape))
-    signs = np.where(x == space.upper, 1.0, signs) * space.integer
-    return np.column_stack([signs, np.zeros((len(x), slacks)), (signs * x).sum(1) - 1])
+    rows[[0, first]] = first, 0
+    master = MasterProgram(search, data.take(rows), settled)
+    if not search.space.integer.all():
+        return master.solve(radius)
+    x = master.solve(radius) if radius > 1 or rng.random() < 0.2 else None
+    return master.climb(master.centre if x is None else x)
