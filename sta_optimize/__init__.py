@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from .adapters._checkpoint._reading import Checkpoint, read_checkpoint
     from .adapters._tuning import STASearchCV
     from .adapters.ask_tell._ask_tell import AskTell
+    from .adapters.fits._curve_fit import curve_fit
+    from .adapters.fits._least_squares import least_squares
     from .adapters.pareto import ParetoFront, pareto
 
 __version__ = "0.1.0"
@@ -41,11 +43,13 @@ __all__ = [
     "ParetoFront",
     "STASearchCV",
     "auto",
+    "curve_fit",
     "dynsta",
     "eho",
     "esta",
     "exsta",
     "ihssa",
+    "least_squares",
     "nm_sta",
     "nmqi_sta",
     "pareto",
@@ -68,6 +72,8 @@ _MODULES = {
     "Checkpoint": ".adapters._checkpoint._reading",
     "ParetoFront": ".adapters.pareto",
     "STASearchCV": ".adapters._tuning",
+    "curve_fit": ".adapters.fits._curve_fit",
+    "least_squares": ".adapters.fits._least_squares",
     "pareto": ".adapters.pareto",
     "read_checkpoint": ".adapters._checkpoint._reading",
 }

@@ -25,6 +25,7 @@ PUBLIC = {
 EXAMPLES = {
     "demo.py": "cost              5885.33",
     "external_solver.py": "web    = 4",
+    "fit_spectrum.py": "A line at 589.00",
     "long_run.py": "200 evaluations on record",
     "one_word_swap.py": "auto      misfit 0.002",
     "sensor_network.py": "50 sensors in 3-D, auto",

@@ -68,6 +68,19 @@ class Links:
         vectors, residuals = self._residuals(np.asarray(x, dtype=float))
         return np.ravel(4 * (self._gather @ (residuals * vectors[:, :, 0])))
 
+    def residuals(self, x: Array) -> Array:
+        """Return each link's ``length**2 - measured**2`` at one point."""
+        return self._residuals(x)[1][:, 0]
+
+    def jacobian(self, x: Array) -> "sparse.csr_array[np.float64]":
+        """Return the derivatives of `residuals`, with a row for each link."""
+        vectors, moving = self._residuals(x)[0][:, :, 0], self._moving
+        dimension = vectors.shape[1]
+        ends = 2 * moving.data[:, None] * vectors.repeat(np.diff(moving.indptr), axis=0)
+        columns = dimension * moving.indices[:, None] + np.arange(dimension)
+        parts = ends.ravel(), columns.ravel(), dimension * moving.indptr
+        return sparse.csr_array(parts, shape=(len(vectors), len(x)))
+
     def reach(self) -> Array:
         """Return a range for each coordinate that holds every anchored sensor."""
         hops = self._distances_to_anchors()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from sta_optimize._plotting import new_axes
@@ -51,6 +52,65 @@ class SensorNetwork(Problem):
 
     anchors: Array = field(repr=False)
     truth: Array | None = field(repr=False)
+
+    @property
+    def _links(self) -> Links:
+        links = getattr(self.fun, "__self__", None)
+        if not isinstance(links, Links):
+            raise ValueError(
+                "This network's fun was replaced, so its residuals are unknown; use "
+                "the network that sensor_network returned."
+            )
+        return links
+
+    def residuals(self, x: ArrayLike) -> Array:
+        """Measure the error of each link. `fun` is the sum of their squares.
+
+        Parameters
+        ----------
+        x : array_like
+            The variables.
+
+        Returns
+        -------
+        ndarray
+            ``length**2 - measured**2`` for the links between sensors, and then for
+            those to anchors.
+
+        Examples
+        --------
+        >>> from sta_optimize import problems
+        >>> network = problems.sensor_network(
+        ...     [(0, 0), (8, 0), (0, 6)], [], [(0, 0, 5.0), (0, 1, 5.0), (0, 2, 5.0)]
+        ... )
+        >>> network.residuals([3, 4])
+        array([  0.,  16., -12.])
+        """
+        return self._links.residuals(self.positions(x).ravel())
+
+    def residual_jac(self, x: ArrayLike) -> "sparse.csr_array[np.float64]":
+        """Differentiate `residuals`.
+
+        Parameters
+        ----------
+        x : array_like
+            The variables.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A row for each link, and a column for each variable.
+
+        Examples
+        --------
+        >>> from sta_optimize import problems
+        >>> network = problems.sensor_network(
+        ...     [(0, 0), (8, 0), (0, 6)], [], [(0, 0, 5.0), (0, 1, 5.0), (0, 2, 5.0)]
+        ... )
+        >>> network.residual_jac([3, 4]).toarray().tolist()
+        [[6.0, 8.0], [-10.0, 8.0], [6.0, -4.0]]
+        """
+        return self._links.jacobian(self.positions(x).ravel())
 
     def positions(self, x: ArrayLike) -> Array:
         """Arrange the variables as positions.

@@ -137,3 +137,12 @@ def test_a_warning_points_at_the_caller():
     with pytest.warns(UserWarning, match="Sensors") as caught:
         problems.random_sensor_network(20, 3, rng=0)
     assert {warning.filename for warning in caught} == {__file__}
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_residuals_and_their_jacobian(dimension):
+    network = problems.random_sensor_network(8, dimension, radio_range=0.8, rng=5)
+    x, r = network.x0, network.residuals(network.x0)
+    assert network.fun(x) == pytest.approx(r @ r)
+    jacobian = network.residual_jac(x).toarray()
+    np.testing.assert_allclose(jacobian, approx_fprime(x, network.residuals), atol=1e-6)

@@ -1,0 +1,208 @@
+"""curve_fit and least_squares beside SciPy's, and the search that follows."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, sparse
+from scipy.integrate import solve_ivp
+from scipy.optimize import OptimizeWarning
+
+from sta_optimize import curve_fit, least_squares, problems
+
+X = np.linspace(0, 4, 40)
+NOISE = np.random.default_rng(7).standard_normal(200)
+
+
+def decay(x, height, rate, rest):
+    return height * np.exp(-rate * x) + rest
+
+
+def decay_jac(x, height, rate, rest):
+    return np.transpose([np.exp(-rate * x), -height * x * np.exp(-rate * x), x * 0 + 1])
+
+
+def peak(x, height, centre, width):
+    return height * np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+
+def wave(x, amplitude, omega, phase):
+    return amplitude * np.sin(omega * x + phase)
+
+
+Y = decay(X, 2.5, 1.3, 0.5) + 0.05 * NOISE[:40]
+BANDED = 0.01 * 0.5 ** np.abs(np.subtract.outer(range(40), range(40)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"sigma": 0.05 + X / 50, "absolute_sigma": True, "jac": decay_jac},
+        {"sigma": BANDED},
+        {"bounds": (0, [2.2, 5, 5]), "method": "dogbox"},
+        {"method": "trf", "loss": "soft_l1", "f_scale": 0.05, "x_scale": "jac"},
+    ],
+    ids=["plain", "weights", "matrix", "bounds", "robust"],
+)
+def test_an_easy_fit_is_scipys(options):
+    ours = curve_fit(decay, X, Y, full_output=True, **options)
+    theirs = optimize.curve_fit(decay, X, Y, full_output=True, **options)
+    assert_allclose(ours[0], theirs[0], rtol=1e-4)
+    assert_allclose(ours[1], theirs[1], rtol=2e-3)
+    assert ours[2].keys() == theirs[2].keys()
+    assert_allclose(ours[2]["fvec"], theirs[2]["fvec"], atol=1e-3)
+
+
+@pytest.mark.parametrize("loss", ["linear", "huber", "cauchy", "arctan"])
+def test_the_fields_of_least_squares_are_scipys(loss):
+    def residuals(p, x, y):
+        calls.append(p)
+        return decay(x, *p) - y
+
+    calls, options = [], {"bounds": (0, [2.2, 5, 5]), "loss": loss, "f_scale": 0.2}
+    ours = least_squares(residuals, [1, 1, 1], args=(X,), kwargs={"y": Y}, **options)
+    assert ours.nfev == len(calls)
+    theirs = optimize.least_squares(residuals, ours.x, args=(X, Y), **options)
+    assert ours.success
+    for field in ("x", "cost", "fun", "jac", "grad", "active_mask", "optimality"):
+        assert_allclose(ours[field], theirs[field], atol=1e-4, err_msg=field)
+
+
+def test_pandas_input_with_missing_values():
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame({"t": X, "u": NOISE[:40]})
+    y = 2 * np.exp(-0.7 * table.t) + 3 * table.u
+    table.loc[3, "u"] = y[5] = np.nan
+
+    def model(table, a, rate, b):
+        return a * np.exp(-rate * table["t"]) + b * table["u"]
+
+    assert_allclose(curve_fit(model, table, y, nan_policy="omit")[0], [2, 0.7, 3])
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "truth"),
+    [
+        (peak, np.linspace(2.4e9, 2.5e9, 100), [3e-12, 2.47e9, 2e6]),
+        (decay, np.linspace(0, 1e-8, 100), [4e9, 7e8, 1e9]),
+        (wave, np.linspace(0, 1e-3, 100), [2, 9e4, 0.7]),
+    ],
+)
+@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, np.inf)])
+def test_no_guess_is_needed_in_any_units(model, x, truth, bounds):
+    exact = model(x, *truth)
+    y = exact + 0.01 * np.ptp(exact) * NOISE[:100]
+    popt, pcov = curve_fit(model, x, y, bounds=bounds)
+    scaled = optimize.curve_fit(lambda x, *u: model(x, *u * popt), x, y, [1.0] * 3)
+    assert_allclose(popt, truth, rtol=0.05)
+    assert_allclose(np.diag(pcov), np.diag(scaled[1]) * popt**2, rtol=1e-3)
+
+
+def test_of_swapped_peaks_and_flipped_signs_the_nearest_is_returned():
+    def peaks(x, a, b, c, d, e, f):
+        return peak(x, a, b, c) + peak(x, d, e, f)
+
+    x = np.linspace(400, 500, 100)
+    y = peaks(x, 5, 420, 2, 3, 470, 3)
+    popt, _ = curve_fit(peaks, x, y, [1, 900, -1, 1, 100, 1])
+    assert_allclose(popt, [3, 470, -3, 5, 420, 2])
+
+
+@pytest.mark.parametrize(("guess", "omega"), [(0.2, 0.9), (13.0, 4 * np.pi + 0.9)])
+def test_of_aliased_frequencies_the_nearest_is_returned(guess, omega):
+    x = np.arange(60.0)
+    popt, _ = curve_fit(wave, x, wave(x, 2, 0.9, 0.4), [1, guess, 0])
+    assert_allclose(popt, [2, omega, 0.4])
+
+
+def test_trouble_with_numbers_is_a_silent_failure_even_at_the_guess(capsys):
+    def model(x, a, b):
+        return [a * math.exp(b * each) + math.log(a) for each in x]
+
+    x = np.linspace(700, 900, 20)
+    assert_allclose(curve_fit(model, x, model(x, 3, 0.004))[0], [3, 0.004])
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("kind", ["rounded", "random"])
+def test_inexact_models_get_steps_that_suit_them(kind):
+    rng = np.random.default_rng(3)
+
+    def model(x, *p):
+        y = decay(x, *p)
+        return y.round(3) if kind == "rounded" else y + 3e-4 * rng.normal(size=len(x))
+
+    popt, pcov = curve_fit(model, X, Y, [1, 1, 1])
+    exact = optimize.curve_fit(decay, X, Y)
+    assert_allclose(popt, exact[0], atol=0.01)
+    assert_allclose(np.diag(pcov), np.diag(exact[1]), rtol=0.2)
+
+
+def test_a_solver_is_not_given_rates_that_would_stall_it():
+    def model(t, rate, capacity):
+        assert abs(rate) < 1e3
+
+        def growth(t, y):
+            return rate * y * (1 - y / capacity)
+
+        return solve_ivp(growth, (0, t[-1]), [0.1], t_eval=t).y[0]
+
+    t = np.linspace(0, 4, 20)
+    popt, _ = curve_fit(model, t, model(t, 2.5, 4) + 0.02 * NOISE[:20], maxfev=200)
+    assert_allclose(popt, [2.5, 4], rtol=0.02)
+
+
+def test_undetermined_parameters_are_named():
+    def model(x, gain, height, rate, rest, unused):
+        return gain * decay(x, height, rate, 0) + rest
+
+    with pytest.warns(OptimizeWarning, match="not determine gain, height, unused:"):
+        popt, pcov = curve_fit(model, X, Y, maxfev=500)
+    assert_allclose(popt[0] * popt[1], 2.5, rtol=0.05)
+    assert np.isinf(pcov).all()
+
+
+@pytest.mark.filterwarnings("ignore:Sensors .* have")
+@pytest.mark.parametrize("known", ["jac", "jac_sparsity", "nothing"])
+def test_many_variables_are_redrawn_where_the_residuals_are_large(known):
+    network = problems.random_sensor_network(16, radio_range=0.4, rng=2)
+    given = {
+        "jac": network.residual_jac,
+        "jac_sparsity": network.residual_jac(network.x0),
+    }
+    options = {k: v for k, v in given.items() if k == known}
+    options |= {"bounds": (0, 1), "ftol": 1e-2}
+    assert optimize.least_squares(network.residuals, network.x0, **options).cost > 1e-4
+    result = least_squares(network.residuals, network.x0, f_target=1e-14, **options)
+    assert result.cost <= 1e-14
+    assert sparse.issparse(result.jac) == bool(known in given)
+
+
+def test_very_many_points_are_searched_by_a_sample_and_fitted_in_full():
+    x = np.linspace(100, 200, 21_000)
+    y = peak(x, 2, 170, 3) + 0.1 * np.random.default_rng(1).standard_normal(len(x))
+    popt, pcov = curve_fit(peak, x, y)
+    theirs = optimize.curve_fit(peak, x, y, [2, 170, 3])
+    assert_allclose(popt, theirs[0], rtol=1e-6)
+    assert_allclose(np.diag(pcov), np.diag(theirs[1]), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"bounds": [(0, 1)] * 3}, ValueError, r"pass \(lower, upper\)"),
+        ({"p0": [1, 9, 1], "bounds": (0, 5)}, ValueError, "entry 1 is 9"),
+        ({"sigma": X}, ValueError, "has a zero"),
+        ({"sigma": X[:3]}, ValueError, "incorrect shape"),
+        ({"method": "lm", "loss": "huber"}, TypeError, "argument 'loss'"),
+        ({"max_tim": 1}, TypeError, "Did you mean 'max_time'"),
+        ({"loss": "hinge"}, ValueError, "`loss` must be one of"),
+        ({"jac": lambda x, *p: np.ones((5, 3))}, ValueError, "each of the 40"),
+        ({"ydata": Y[:7]}, ValueError, "broadcast"),
+    ],
+)
+def test_bad_input_is_named(options, error, words):
+    with pytest.raises(error, match=words):
+        curve_fit(**{"f": decay, "xdata": X, "ydata": Y, **options})
