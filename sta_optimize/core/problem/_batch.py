@@ -118,8 +118,10 @@ class Batch:
 
     def put(self, rows: Indices | slice, other: "Batch") -> None:
         """Overwrite the given rows with the points of `other`."""
-        for ours, theirs in zip(self._fields(), other._fields(), strict=False):
-            ours[rows] = theirs
+        self.violation[rows], self.f[rows] = other.violation, other.f
+        self.x[rows], self.c[rows] = other.x, other.c
+        if self.y is not None and other.y is not None:
+            self.y[rows] = other.y
 
     def keep_better(self, rows: Indices, other: "Batch") -> None:
         """Overwrite each of the given rows if its rival in `other` beats it."""

@@ -59,6 +59,11 @@ def as_outputs(value: object, columns: Array | None) -> Array:
 
 def as_components(name: str, value: object, columns: Array | None) -> Array:
     """Return a constraint's values, with a row for each point."""
+    if columns is None:  # The usual forms need no closer look.
+        if isinstance(value, float):
+            return np.array(value, ndmin=2)
+        if type(value) is np.ndarray and value.ndim == 1 and value.dtype == float:
+            return value[None].copy()
     c = as_floats(f"The value of {name}", value)
     if columns is None:
         if c.ndim > 1 and c.size != max(c.shape):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -88,6 +89,11 @@ class UserFunctions:
             c.jac is not None for c in self.constraints
         )
 
+    @cached_property
+    def _returned(self) -> list[Constraint]:
+        """The constraints whose values come with the objective's."""
+        return [each for each in self.constraints if each.fun is None]
+
     def evaluate(self, points: Array) -> Values:
         """Evaluate a single row, or several if the functions are vectorized."""
         columns = points.T if self.vectorized else None
@@ -98,8 +104,10 @@ class UserFunctions:
                 raise
             raise Failed(f"{OUTSIDE}: {_reason(error)}") from None
         parts: list[Array] = []
-        if returned := [each for each in self.constraints if each.fun is None]:
-            cost, parts = as_pair(cost, returned, columns, self.gradient_needs_call)
+        if self._returned:
+            cost, parts = as_pair(
+                cost, self._returned, columns, self.gradient_needs_call
+            )
             if not parts:
                 return no_values()
         if self.cost:
@@ -120,8 +128,11 @@ class UserFunctions:
         assert fun is not None
         if constraint.vectorized:
             return as_components(name, self._call(fun, points.T), points.T)
-        rows = [as_components(name, self._call(fun, x), None) for x in points]
-        return rows[0] if len(rows) == 1 else np.concatenate(rows)
+        if len(points) == 1:
+            return as_components(name, self._call(fun, points[0]), None)
+        return np.concatenate(
+            [self.constraint_rows(constraint, x[None]) for x in points]
+        )
 
     def derivatives(self, x: Array, gradient: object = None) -> Array:
         """Return the gradient as a row, above the constraints' if `has_jacobians`."""
@@ -170,7 +181,7 @@ class UserFunctions:
 
     def _call(self, function: Callable[[Array], object], x: Array) -> object:
         try:
-            return function(x.copy(order="K"))
+            return function(x.copy("K"))
         except ReturnError:
             raise
         except self.catch as error:

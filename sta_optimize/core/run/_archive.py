@@ -59,7 +59,7 @@ class Archive:
         self._rows: dict[int, int] = {}
         self._keys: list[int] = []
         self._hashed: tuple[Array, list[int]] = np.empty(0), []
-        self._count = self._next = self._asked = self._found = 0
+        self._width = self._count = self._next = self._asked = self._found = 0
 
     @property
     def points(self) -> Batch:
@@ -73,8 +73,10 @@ class Archive:
     def add(self, batch: Batch) -> None:
         """Keep newly evaluated points."""
         while len(batch):
-            if batch.width() > self._store.width():
-                self._resize(self._count, batch)
+            if batch.width() != self._width:
+                if batch.width() > self._width:
+                    self._resize(self._count, batch)
+                batch = batch.widened(self._store)
             if self._next == len(self._store):
                 self._make_room()
             room = len(self._store) - self._next
@@ -114,7 +116,7 @@ class Archive:
 
     def _put(self, batch: Batch) -> None:
         span = slice(self._next, self._next + len(batch))
-        self._store.put(span, batch.widened(self._store))
+        self._store.put(span, batch)
         self._next, self._count = span.stop, max(self._count, span.stop)
         if not self.is_futile:
             keys = self._hashed[1] if batch.x is self._hashed[0] else _keys(batch.x)
@@ -125,7 +127,7 @@ class Archive:
 
     def _make_room(self) -> None:
         """Grow, or else go back to the oldest point."""
-        fitting = _MOST_NUMBERS // max(self._size, self._store.width(), 1)
+        fitting = _MOST_NUMBERS // max(self._size, self._width, 1)
         capacity = max(min(self._wanted, fitting), 1)
         if self.keeps_everything:
             self._resize(2 * self._count + 64, self._store)
@@ -136,7 +138,7 @@ class Archive:
 
     def _resize(self, rows: int, like: Batch) -> None:
         kept = self.points.widened(like)
-        self._store = kept.blank(rows)
+        self._store, self._width = kept.blank(rows), kept.width()
         self._store.put(slice(len(kept)), kept)
 
 

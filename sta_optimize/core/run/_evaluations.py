@@ -49,6 +49,9 @@ class Evaluations:
         self.show_progress: Callable[[], None] = lambda: None
         # What has arrived of the open batch, in any order, and is not yet on record.
         self._delivered: list[tuple[Sequence[int], Values]] = []
+        self._shapes: list[
+            tuple[int, ...]
+        ] = []  # Of the last values that were admitted.
         # Methods run with NumPy's warnings off; the user's code must not.
         self.as_user = np.errstate(**np.geterr())(_call)
 
@@ -153,8 +156,10 @@ class Evaluations:
         return self._evaluator.has_recorded(self._space.complete(points))
 
     def _deliver(self, rows: Sequence[int], values: Values, reason: str | None) -> bool:
-        if reason or len(values) > 1 or values[0].ndim > 1:
+        shapes = [each.shape for each in values]
+        if reason or shapes != self._shapes:
             self._record.admit(self._full[rows[0]], values, reason)
+            self._shapes = shapes
         self._delivered.append((rows, values))
         return time.monotonic() < self.stopping.deadline
 
@@ -163,11 +168,15 @@ class Evaluations:
         rows, values = self._delivered[0]
         if len(rows) == len(self.latest):
             return self.latest, values
-        done = np.array([row for rows, _ in self._delivered for row in rows])
-        order = done.argsort()
-        parts = (self._record.padded(values) for _, values in self._delivered)
-        values = [np.concatenate(each)[order] for each in zip(*parts, strict=True)]
-        return self.latest[done[order]], values
+        done = [row for rows, _ in self._delivered for row in rows]
+        parts = [values for _, values in self._delivered]
+        if len({(len(values), values[0].ndim) for values in parts}) > 1:
+            parts = list(map(self._record.padded, parts))
+        values = list(map(np.concatenate, zip(*parts, strict=True)))
+        if done == list(range(len(self.latest))):
+            return self.latest, values
+        order = np.argsort(done)
+        return self.latest[np.sort(done)], [each[order] for each in values]
 
     def _enter(self, points: Array, values: Values) -> Batch:
         batch = self._record.add(points, values)
