@@ -21,13 +21,14 @@ import sta_optimize
 
 RESULTS = Path(__file__).parent / "results" / "fronts"
 BUDGETS = (300, 1_000, 5_000, 50_000)
-REFERENCE_RUN = 150_000
+REFERENCE_RUN = 120_000
+LONGER_FOR_OPTUNA = ("welded beam", "speed reducer", "clutch", "rough cantilever")
 
 
-def plan(solver, objectives):
+def plan(solver, name, objectives):
     """Return the budget for each seed. Slow solvers get fewer and shorter runs."""
     if solver == "Optuna":
-        return [1_000 if objectives == 2 else 300]
+        return [1_000 if name in LONGER_FOR_OPTUNA else 300]
     if solver == "SMS-EMOA" and objectives > 3:
         return [1_000]
     return [50_000, 5_000, 5_000]
@@ -101,7 +102,7 @@ def compare(name, case, solvers, again):
     runs = {
         solver: [
             run(solver, name, case, seed, budget, again and solver == "pareto")
-            for seed, budget in enumerate(plan(solver, objectives))
+            for seed, budget in enumerate(plan(solver, name, objectives))
         ]
         for solver in solvers
     }

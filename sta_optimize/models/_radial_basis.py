@@ -11,8 +11,9 @@ from ._quadratics import Quadratics
 
 # Each output takes the best of these pairs: the weight of a quadratic trend, and the
 # variance of the noise. The last is for values that are rounded, noisy or kinked.
-_KERNELS = ((0.1, 1e-11), (1e3, 1e-9), (1.0, 1e-2))
-_LINEAR = 1e4
+_KERNELS = ((0.1, 0.0), (1e3, 1e-9), (1.0, 1e-2))
+# The weight of the linear trend, and the relative noise that keeps a matrix regular.
+_LINEAR, _JITTER = 1e4, 1e-14
 # A logarithm may be taken from so far beyond the extreme value, in median distances.
 _OFFSETS = (0.03, 0.3, 2.0)
 # Predictions reach at most this far beyond the logarithms that were fitted.
@@ -48,6 +49,8 @@ class RadialBasis:
         The nearest to the origin comes first, and most lie within a distance of 1.
     outputs : ndarray
         Finite values, with a row for each point.
+    logarithms : bool, default True
+        Whether to try them.
 
     Attributes
     ----------
@@ -57,15 +60,17 @@ class RadialBasis:
         The typical one of each output, near the origin.
     """
 
-    def __init__(self, points: Array, outputs: Array) -> None:
+    def __init__(self, points: Array, outputs: Array, logarithms: bool = True) -> None:
         self._points, (count, width) = points, outputs.shape
-        scales, z = _scales(outputs)
+        scales, z = _scales(outputs, logarithms)
         slopes = np.abs(scales.outputs(z)[1])
         inner, cubes = points @ points.T, cdist(points, points) ** 3
         base, squares = cubes + _LINEAR * (1 + inner), inner**2
         weights, errors = np.empty((2, len(_KERNELS), *z.shape))
         for i, (trend, noise) in enumerate(_KERNELS):
-            inverse = np.linalg.inv(base + trend * squares + noise * np.eye(count))
+            matrix = base + trend * squares
+            matrix.flat[:: count + 1] += noise + _JITTER * matrix.diagonal()
+            inverse = np.linalg.inv(matrix)
             weights[i] = inverse @ z
             errors[i] = np.abs(weights[i] / inverse.diagonal()[:, None]) * slopes
         nearness = 1 / (np.arange(count) + 5.0)
@@ -99,16 +104,17 @@ class RadialBasis:
         return values, slopes[:, None] * jacobian
 
 
-def _scales(outputs: Array) -> tuple[_Scale, Array]:
+def _scales(outputs: Array, logarithms: bool) -> tuple[_Scale, Array]:
     """Return every scale of every output, and the values on them, side by side."""
     low, middle, high = np.sort(outputs, axis=0)[[0, len(outputs) // 2, -1]]
     offsets = np.array(_OFFSETS)[:, None]
     below, above = low - offsets * (middle - low), high + offsets * (high - middle)
-    origins = np.vstack([middle, 0 * middle, below, above])
+    origins = np.vstack([middle, 0 * middle, below, above])[: None if logarithms else 1]
     factors = middle - origins
     factors[0] = np.where(high > low, high - low, 1.0)
-    z = (outputs[:, None] - origins) / factors
-    z[:, 1:] = np.log(z[:, 1:])
+    with np.errstate(all="ignore"):
+        z = (outputs[:, None] - origins) / factors
+        z[:, 1:] = np.log(z[:, 1:])
     # A scale that does not fit an output is replaced by the linear one.
     logarithmic = np.isfinite(z).all(axis=0)
     logarithmic[0] = False

@@ -112,7 +112,8 @@ def descend(
     reach = np.abs(jacobian).sum(axis=1) + 1e-150
     weights = aim.weights / ((aim.weights * reach[:m]).max() or 1.0)
     # A balanced step is one of many, so it is only solved roughly, and keeps a margin.
-    ftol, maxiter = (_FTOL, _MAXITER) if aim.balanced else (1e-10, 2 * _MAXITER)
+    is_rough = aim.balanced and (limits[0] < limits[1]).all()
+    ftol, maxiter = (_FTOL, _MAXITER) if is_rough else (1e-10, 2 * _MAXITER)
     margins = np.fmin(2 * ftol * reach[m:], (limits[1] - limits[0]) / 4)
     limits = limits + np.array([margins, -margins])
     floors = m + np.flatnonzero(values[m:] - 2 * reach[m:] < limits[0])

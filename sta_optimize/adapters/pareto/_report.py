@@ -16,7 +16,7 @@ from ._result import ParetoFront, make_front
 
 # A budget was too small if its last third or so added more of the hypervolume.
 _SETTLED = 0.05
-_GROWTH = "the last {count} evaluations added {share:.2g}% of its hypervolume"
+_GROWTH = "the last {count} evaluations added {percent:g}% of its hypervolume"
 _MESSAGES = {
     Ending.STALLED: f"The front has stopped growing: {_GROWTH}.",
     Ending.COMPLETED: f"Completed the budget ({{limit}}) for the front; {_GROWTH}.",
@@ -25,7 +25,6 @@ _MESSAGES = {
         f"{ending.name.lower()}, or pass tol=0 if spending it was the plan."
         for ending in LIMITS
     },
-    Ending.EXHAUSTED: "Every point has been tried, so this is the whole front.",
     Ending.UNFINISHED: "The run has not finished; this is the front so far.",
 }
 
@@ -45,7 +44,8 @@ def build_front(
         )
         if limit and search.limits.tol == 0 and (is_planned or share <= _SETTLED):
             ending = Ending.COMPLETED
-        message = _MESSAGES[ending].format(limit=limit, count=count, share=100 * share)
+        percent = float(f"{100 * share:.2g}")
+        message = _MESSAGES[ending].format(limit=limit, count=count, percent=percent)
         if result.nfail:
             message += FAILURE_REMARK.format(nfail=result.nfail, nfev=result.nfev)
     else:

@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 
 from sta_optimize.adapters.arguments._naming import Naming
 from sta_optimize.adapters.scipy._result import Result
-from sta_optimize.adapters.scipy._summary import Summary, limit_lines, variable_lines
+from sta_optimize.adapters.scipy._summary import (
+    Summary,
+    aligned_lines,
+    limit_lines,
+    variable_lines,
+)
 from sta_optimize.adapters.sheets._table import data_frame
 from sta_optimize.core._checks import as_floats, printable, show, suggest
 from sta_optimize.core._types import Array
@@ -110,13 +115,8 @@ class ParetoFront(Result):
         design = Result(x=self.x[i].copy(), fun=self.fun[i].copy(), index=i)
         design.update(**{name: self[name] for name in shared if name in self})
         lines = [f"Design {i} of a front of {len(self.x)}.", "Objectives:"]
-        lines += _table(
-            [
-                [n, "=", f"{v:.8g}"]
-                for n, v in zip(self._headings(), design["fun"], strict=True)
-            ],
-            " ",
-        )
+        pairs = zip(self._headings(), self.fun[i], strict=True)
+        lines += _indented(aligned_lines([[n, "=", f"{v:.8g}"] for n, v in pairs]))
         lines += ["Variables:", *_indented(variable_lines(naming, design.x))]
         if naming.names:
             design.params = naming.params(design.x)
@@ -232,7 +232,10 @@ class ParetoFront(Result):
         ]:
             cells = (f"{v:.6g}" if isinstance(v, float) else str(v) for v in values)
             table.append([*map(printable, [name, *cells])])
-        return _table(table, "   ")
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        return _indented(
+            ["   ".join(map(str.ljust, r, widths)).rstrip() for r in table]
+        )
 
 
 def make_front(
@@ -247,11 +250,6 @@ def make_front(
         slack = [each.T for each in limits.split(limits.slack(c).T)]
         front.update(maxcv=float(limits.excess(c).max(initial=0)), slack=slack)
     return front
-
-
-def _table(rows: list[list[str]], gap: str) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return _indented([gap.join(map(str.ljust, row, widths)).rstrip() for row in rows])
 
 
 def _indented(lines: list[str]) -> list[str]:

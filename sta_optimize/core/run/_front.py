@@ -11,7 +11,7 @@ MOST_OBJECTIVES = 20
 # After each so many new points, a larger front loses its most crowded ones.
 _CAPACITY, _THINNING_PERIOD = 20_000, 4_000
 # The hypervolume is bounded here, where the front spans 0 to 1 in each objective.
-REFERENCE = 1.1
+_REFERENCE = 1.1
 # With more objectives than this, it is estimated along so many directions.
 _MOST_EXACT, _DIRECTIONS = 3, 2**11
 # The front is noted whenever the points have grown by this factor. Its growth is
@@ -19,6 +19,8 @@ _MOST_EXACT, _DIRECTIONS = 3, 2**11
 _NOTE_EVERY, _NOTES = 1.23, 3
 # It has not stalled until that covers so many points for each variable, at least five.
 _PATIENCE = 20
+# This share of the first feasible values is the least scale of a front of one point.
+_NEGLIGIBLE = 1e-6
 
 
 class Front:
@@ -31,6 +33,7 @@ class Front:
         self._points = Batch.empty(size)
         self._unsorted: tuple[Batch, ...] = ()
         self._count = self._judged = 0
+        self._first = np.empty(0)
         self._notes = [(0, np.empty((0, 0)))]
         self._patience = _PATIENCE * max(size, 5)
 
@@ -66,6 +69,8 @@ class Front:
         feasible = (batch.violation == 0) & np.isfinite(batch.f)
         if feasible.any():
             self._unsorted = (*self._unsorted, batch.take(feasible))
+            if not len(self._first):
+                self._first = objectives(batch)[feasible][0]
         before, self._count = self._count, self._count + len(batch)
         if before // _THINNING_PERIOD < self._count // _THINNING_PERIOD:
             while len(self) > _CAPACITY:
@@ -84,8 +89,10 @@ class Front:
             return 1.0, 0
         count, before = self._notes[0]
         low, span = extent(now)
+        if len(now) <= len(low):  # Objectives that agree may shrink toward 0 forever.
+            span = np.maximum(span, _NEGLIGIBLE * np.abs(self._first))
         old, new = (
-            hypervolume((y - low) / span) if len(y) else 0 for y in (before, now)
+            _hypervolume((y - low) / span) if len(y) else 0 for y in (before, now)
         )
         return 1 - old / new, self._count - count
 
@@ -118,8 +125,8 @@ def extent(y: Array) -> tuple[Array, Array]:
     return low, np.where(span > 0, span, np.where(low == 0, 1.0, np.abs(low)))
 
 
-def hypervolume(y: Array) -> float:
-    """Return the volume that the rows of `y` dominate, up to the `REFERENCE`."""
+def _hypervolume(y: Array) -> float:
+    """Return the volume that the rows of `y` dominate, up to the reference point."""
     if y.shape[1] <= _MOST_EXACT:
-        return float(moocore.hypervolume(y, ref=REFERENCE))
-    return float(moocore.hv_approx(y, ref=REFERENCE, nsamples=_DIRECTIONS))
+        return float(moocore.hypervolume(y, ref=_REFERENCE))
+    return float(moocore.hv_approx(y, ref=_REFERENCE, nsamples=_DIRECTIONS))

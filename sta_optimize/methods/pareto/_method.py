@@ -22,6 +22,7 @@ from ._planner import LEAST_GENERATION, Planner
     refines=True,
     stops=True,
     streams=True,
+    stays_inside=True,
     evaluations_per_variable=1_000,
 )
 def pareto(

@@ -3,7 +3,9 @@
 import numpy as np
 
 from sta_optimize.core._types import Array
+from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.problem._space import Space
+from sta_optimize.core.run._front import objectives
 from sta_optimize.methods.surrogate._cube import Cube
 from sta_optimize.models._tradeoffs import Aim, gains, room_around, volumes
 
@@ -25,6 +27,9 @@ _COARSE_RADII, _FINE_RADII, _NARROWEST = (0.3, 2.0), (0.05, 0.7), 0.25
 _LEAST_GAIN, _LEAST_AT_END = 0.05, 0.002
 # An explorer is expected to beat the models by this much of its distance from the data.
 _OPTIMISM = 0.3
+# An infeasible point's promise falls as this power of its violation, and by this factor
+# with each attempt to repair it.
+_NEARNESS, _RETRY = 0.3, 0.02
 # A variable may get a logarithmic scale if its bounds differ by this factor. The scale
 # turns linear below this share of its range.
 _LEAST_RATIO, _OFFSET = 1.5, 0.005
@@ -44,6 +49,7 @@ class Modeller:
         self._misfits = np.zeros(len(self._cubes))
         # The predicted objectives of the points whose values have yet to come.
         self._expected: dict[bytes, Array] = {}
+        self._repairs: dict[bytes, int] = {}
         self._patches, self._usual_gain = 0, 0.0
 
     @property
@@ -77,9 +83,24 @@ class Modeller:
         x = patch.descend(patch.centre, Aim(weights), radius, rng)
         return self._if_promising(patch, x, least=_LEAST_AT_END)
 
-    def repair(self, infeasible: Array) -> list[Array]:
-        """Move one of the first `infeasible` points to the nearest feasible one."""
-        patch = self._patch(infeasible[int(len(infeasible) * self._rng.random() ** 2)])
+    def repair(self, infeasible: Batch) -> list[Array]:
+        """Move an infeasible point that promises much to the nearest feasible one.
+
+        It takes several such moves in a row to meet an equality.
+        """
+        survey, batch = self._survey, Batch.join(infeasible, self._survey.misses)
+        promise = 1 / (survey.shortfall(batch.c) + 1e-300)
+        if len(survey.y):
+            rivals = self._rivals(survey.y[:: 1 + len(survey.y) // 500])
+            promise = promise**_NEARNESS * gains(
+                survey.scaled(objectives(batch)), rivals
+            )
+        keys = [x.tobytes() for x in batch.x]
+        self._repairs = {key: self._repairs.get(key, 0) for key in keys}
+        promise *= _RETRY ** np.array([self._repairs[key] for key in keys])
+        i = (promise * self._rng.random(len(keys))).argmax()
+        self._repairs[keys[i]] += 1
+        patch = self._patch(batch.x[i])
         aim, radius = Aim(np.zeros(len(self._survey.low))), self._between(0.1, 0.6)
         x = patch.descend(patch.centre, aim, radius, self._rng)
         return self._if_promising(patch, x)

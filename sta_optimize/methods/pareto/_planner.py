@@ -21,6 +21,8 @@ _GENERATION, LEAST_GENERATION, _LARGEST_GENERATION = 0.04, 6, 400
 _LEAST_POPULATION, _GROWTH, _LARGEST_POPULATION = 12, 0.02, 100
 # With more variables, models would take too long and need too many points.
 _MOST_MODELLED = 60
+# Up to so many points at a time are each moved to the nearest one that may be run.
+_FEW = 20
 
 
 class Planner:
@@ -74,7 +76,15 @@ class Planner:
             for i in range(size):
                 generation.add(self._design.points(taken + i)[0])
         if generation.room:
-            generation.add(self._design.anywhere(taken, rng))
+            # A grid is listed sooner where many of its points may not be evaluated.
+            generation.add(
+                self._design.anywhere(taken + 1000 * bool(search.domain), rng)
+            )
+        if generation.room and search.domain:
+            nearest = map(search.domain.nearest, space.sample(rng, generation.room))
+            generation.add(
+                [x for x in (*nearest, search.domain.start) if x is not None]
+            )
         return generation.points
 
     def _learn(
@@ -109,7 +119,7 @@ class Planner:
         for _ in range(quotas[EXTEND]):
             yield EXTEND, 1, modeller.extend()
         for _ in range(quotas[REPAIR]):
-            yield REPAIR, 1, modeller.repair(population.infeasible.x)
+            yield REPAIR, 1, modeller.repair(population.infeasible)
         for _ in range(quotas[EXPLORE]):
             yield EXPLORE, 1, modeller.explore(population.x)
         yield ADVANCE, quotas[ADVANCE], modeller.advance(quotas[ADVANCE])
@@ -139,7 +149,11 @@ class _Generation:
         """Take in one point or several, and return those that were taken."""
         new = np.reshape(candidates, (-1, self.points.shape[1]))
         taken = np.concatenate([self._pending, self.points])
-        new = self._search.archive.unknown(new, taken)[: self.room]
+        archive, domain = self._search.archive, self._search.domain
+        if domain and len(new):
+            new, violation = domain.repair(new, thorough=len(new) <= _FEW)
+            new = new[violation == 0]
+        new = archive.unknown(new, taken)[: self.room]
         self.points, self.room = (
             np.concatenate([self.points, new]),
             self.room - len(new),

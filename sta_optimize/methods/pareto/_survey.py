@@ -14,6 +14,8 @@ from sta_optimize.models._tradeoffs import gains
 
 # Usual values, and failures, are taken from so many of the latest points.
 _LATEST = 400
+# So many of the latest infeasible points may be repaired.
+_MISSES = 50
 # A point that gains less than this for each unit that it loses does not set the scale.
 _LEAST_TRADE = 1e-4
 
@@ -40,7 +42,7 @@ class Survey:
     def __init__(self, search: Search, unseen: int) -> None:
         assert search.record.front is not None
         self.front, self.constraints = search.record.front.points, search.constraints
-        latest = search.archive.in_order()
+        self.space, latest = search.space, search.archive.in_order()
         valid = latest.modest & (np.abs(objectives(latest)) < 1e150).all(axis=1)
         self.known = latest if valid.all() else latest.take(valid)
         self.new = self.known.take(
@@ -69,6 +71,18 @@ class Survey:
     def scaled(self, y: Array) -> Array:
         """Return objectives on the scale on which the front spans 0 to 1."""
         return np.asarray(np.fmin(np.fmax((y - self.low) / self.span, -1e100), 1e100))
+
+    @cached_property
+    def equalities(self) -> tuple[Indices, Array]:
+        """Which constraints are linear equalities, and their rows of the Jacobian."""
+        linear, matrix = self.constraints.linear_part()
+        equal = self.constraints.lower == self.constraints.upper
+        return np.flatnonzero(linear & equal), matrix[equal[linear]]
+
+    @cached_property
+    def misses(self) -> Batch:
+        """The latest infeasible points."""
+        return self.known.take(np.flatnonzero(self.known.violation)[-_MISSES:])
 
     def shortfall(self, c: Array) -> Array:
         """Return the sum of each row's violations, in units of their usual sizes."""
