@@ -20,7 +20,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import RandomizedSearchCV, cross_val_score
 
 from sta_optimize import STASearchCV
-from sta_optimize.adapters._tuning._trials import Trials
+from sta_optimize.adapters._tuning.fitting._trials import Trials
 
 N_ITER, FOLDS = 50, 3
 OURS, PEERS = "STASearchCV", ("random", "TPE", "GP")

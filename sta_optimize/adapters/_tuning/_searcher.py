@@ -1,50 +1,33 @@
-"""`STASearchCV`. Pickles name this module, so the class must stay importable here."""
+"""`STASearchCV`. Pickles name this module, so the class must stay importable here.
+
+Importing it takes no private name from scikit-learn, so that a stored searcher loads
+and predicts whatever becomes of those.
+"""
 
 import os
-import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from sklearn.base import _fit_context, clone, is_classifier
-from sklearn.model_selection import check_cv
-from sklearn.model_selection._search import BaseSearchCV
-from sklearn.utils import indexable
-from sklearn.utils.validation import _check_method_params
+from sklearn.model_selection import RandomizedSearchCV
+from sklearn.utils.validation import check_is_fitted
 
-from sta_optimize.core.checkpoint._format import Entry
-from sta_optimize.core.run._progress import progress_bar
+from .explain._importances import importances
+from .explain._outcomes import read_outcomes
+from .explain._plots import plot_params
 
-from . import _settings, _table
-from ._callbacks import Callbacks
-from ._cross_validation import CrossValidation, Row
-from ._explanations import ExplanationsMixin
-from ._fitter import Data, Fitter, make_workers
-from ._folds import draw_folds
-from ._history import History, open_history
-from ._metrics import choose_metric
-from ._resuming import Candidate, begin, recorded_batches
-from ._settings import Plan
-from ._strategies import run
-from ._trials import SearchOver, Trials
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from sklearn.model_selection._search import BaseSearchCV
+else:
+    BaseSearchCV = RandomizedSearchCV.__base__
 
-# The prefixes of the fitted attributes that a new search removes.
-_RESULTS = ("best_", "cv_results_", "refit_time_", "feature_names_in_", "_history")
-# The arguments that a searcher lacks if the first release pickled it.
+# The arguments that a searcher lacks if an earlier release pickled it.
 _LATER_ARGUMENTS = {"prune": False, "checkpoint": None, "warm_start": False}
 
-_Method = TypeVar("_Method", bound=Callable[..., Any])
 
-
-def _in_fit_context(method: _Method) -> _Method:
-    """Apply scikit-learn's untyped decorator, such that editors see the signature."""
-    wrapped: _Method = _fit_context(prefer_skip_nested_validation=False)(method)
-    return wrapped
-
-
-class STASearchCV(ExplanationsMixin, BaseSearchCV):  # type: ignore[misc]
+class STASearchCV(BaseSearchCV):  # type: ignore[misc]
     """Search hyperparameters, choosing each batch from the scores so far.
 
     A drop-in replacement for scikit-learn's ``RandomizedSearchCV``, with
@@ -211,7 +194,6 @@ class STASearchCV(ExplanationsMixin, BaseSearchCV):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({**_LATER_ARGUMENTS, **state})
 
-    @_in_fit_context
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search, and then refit the best candidate on all the data.
 
@@ -239,115 +221,71 @@ class STASearchCV(ExplanationsMixin, BaseSearchCV):  # type: ignore[misc]
         >>> search.fit(*load_diabetes(return_X_y=True)).best_params_
         {'alpha': 0.01}
         """
-        plan = _settings.read_plan(self)
-        scorers, _ = self._get_scorers()
-        X, y = indexable(X, y)
-        params = _check_method_params(X, params=params)
-        routed = self._get_routed_params_for_fit(params)
-        data = Data(X, y, routed.estimator.fit, routed.scorer.score)
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        callbacks = Callbacks(self, X, y, params, routed)
-        with callbacks.fit():
-            with (
-                open_history(plan.path, self._remembered()) as history,
-                callbacks.search(),
-                make_workers(self) as workers,
-            ):
-                seed = history.header.get("seed", plan.seed)
-                folds, shuffle = draw_folds(
-                    splitter, X, y, routed.splitter.split, history.header.get("shuffle")
-                )
-                begin(history, self, data, folds, {"seed": seed, "shuffle": shuffle})
-                fitter = Fitter(self, scorers, data, folds, workers, callbacks)
-                self._search(plan, history, fitter)
-            self.scorer_ = getattr(scorers, "_scorers", scorers)
-            if self.refit:
-                self._refit(data, callbacks)
+        try:
+            from .fitting._fit import fit
+        except ImportError as error:
+            raise ImportError(
+                f"STASearchCV.fit does not work with this scikit-learn ({error}); "
+                "upgrade sta_optimize. A fitted searcher can still predict."
+            ) from error
+        fit(self, X, y, params)
         return self
 
-    def _remembered(self) -> list[Entry]:
-        """Return the history that a warm start goes on from."""
-        if not self.warm_start:
-            return []
-        if hasattr(self, "cv_results_") and not hasattr(self, "_history"):
-            warnings.warn(
-                "warm_start=True cannot continue a search that an earlier release "
-                "fitted, so this one starts anew. To start from its best candidate, "
-                "pass that as initial_params.",
-                stacklevel=2,
-            )
-        return getattr(self, "_history", [])
+    @property
+    def param_importances_(self) -> dict[str, float]:
+        """Each parameter's share of the variation in score, largest first.
 
-    def _search(self, plan: Plan, history: History, fitter: Fitter) -> None:
-        """Run the search, and publish what is finished however it ends."""
-        rng = np.random.default_rng(history.header["seed"])
-        space, defaults = _settings.read_space(self, rng), self.estimator.get_params()
-        initial = [
-            Candidate(params, space.locate(params, defaults), number)
-            for number, params in enumerate(plan.initial)
-        ]
-        earlier = recorded_batches(history, space, initial)
-        # Only now that nothing can be refused is the last search forgotten.
-        for stale in [name for name in vars(self) if name.startswith(_RESULTS)]:
-            delattr(self, stale)
-        self.n_splits_ = len(fitter.folds)
-        validation, budget = CrossValidation(self, fitter, history), plan.budget
-        try:
-            with (
-                progress_bar(budget.n_iter, "candidates", bool(self.verbose)) as bar,
-                suppress(SearchOver),
-            ):
-                trials = Trials(space, validation, history, budget, bar)
-                trials.resume(earlier)
-                run(trials, rng, plan.method, initial)
-            history.save()
-        except BaseException:
-            if (params := validation.provisional_best) is not None:
-                self.best_params_ = params
-            # Neither a warning nor a failing refit function may hide the cause.
-            with warnings.catch_warnings(action="ignore"), suppress(Exception):
-                self._publish(validation.rows)
-            raise
-        finally:
-            self._history = history.entries
-        self._publish(validation.rows)
+        The shares are Sobol' total effects over ``param_distributions``, scaled to
+        sum to 1. They come from a Gaussian process of the metric that steered the
+        search, which is fitted anew at each access. A failed candidate counts as
+        the worst. If no scores differ, the shares are equal.
 
-    def _publish(self, rows: list[Row]) -> None:
-        """Set ``cv_results_``, and the attributes that name the best candidate."""
-        _table.check_any_fitted(rows)
-        metrics = _table.metrics_of(rows)
-        self.multimetric_ = metrics is not None
-        self.cv_results_ = table = _table.tabulate(rows, self._format_results)
-        _table.warn_of_failures(rows, self.error_score)
-        steering = choose_metric(self, metrics) if metrics else "score"
-        if np.isnan(table[f"mean_test_{steering}"]).all():
-            warnings.warn(
-                "No candidate has a score, so best_params_ is arbitrary. Check "
-                "scoring; error_score='raise' shows the cause.",
-                stacklevel=2,
-            )
-        if metrics:
-            self._check_refit_for_multimetric(metrics)
-            if not self.refit:
-                return
-        metric = self.refit if metrics else "score"
-        # A refit function is shown only the rows that may be chosen.
-        complete = table["n_folds"] == self.n_splits_
-        eligible = table if complete.all() else _table.only(table, complete)
-        chosen = self._select_best_index(self.refit, metric, eligible)
-        self.best_index_ = np.flatnonzero(complete)[chosen]
-        self.best_params_ = table["params"][self.best_index_]
-        if not callable(self.refit):
-            self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
+        Examples
+        --------
+        >>> from scipy.stats import loguniform
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn.linear_model import Ridge
+        >>> from sta_optimize import STASearchCV
+        >>> space = {"alpha": loguniform(0.01, 100), "tol": [1e-4, 1e-3]}
+        >>> search = STASearchCV(Ridge(), space, cv=2, random_state=0)
+        >>> shares = search.fit(*load_diabetes(return_X_y=True)).param_importances_
+        >>> {name: round(share, 1) for name, share in shares.items()}
+        {'alpha': 1.0, 'tol': 0.0}
+        """
+        check_is_fitted(self, "cv_results_")
+        return importances(read_outcomes(self))
 
-    def _refit(self, data: Data, callbacks: Callbacks) -> None:
-        # The parameters are cloned too, since they may be estimators.
-        best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
-        with callbacks.refit(best):
-            started = time.perf_counter()
-            targets = () if data.y is None else (data.y,)
-            best.fit(data.X, *targets, **data.fit_params)
-            self.refit_time_ = time.perf_counter() - started
-            self.best_estimator_ = best
-        if hasattr(best, "feature_names_in_"):
-            self.feature_names_in_ = best.feature_names_in_
+    def plot_params(self, metric: str | None = None) -> "Figure":
+        """Plot the candidates' scores against each parameter. Needs Matplotlib.
+
+        Parameters
+        ----------
+        metric : str, optional
+            Which of several metrics to show, with the importances for it. By
+            default, the one that steered the search.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each parameter that varied, the most important first.
+            Failures, and scores far below the rest, are marked under the scale.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from sklearn.linear_model import Ridge
+        >>> from sta_optimize import STASearchCV
+        >>> search = STASearchCV(Ridge(), {"alpha": [0.01, 0.1, 1, 10]}, cv=2)
+        >>> figure = search.fit(*load_diabetes(return_X_y=True)).plot_params()
+        >>> figure.axes[0].get_xlabel()
+        'alpha'
+        """
+        check_is_fitted(self, "cv_results_")
+        return plot_params(read_outcomes(self, metric))
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn reads all that is listed, both here and to display a searcher
+        # in a notebook. That must not fit a model each time.
+        names = set(object.__dir__(self)) - {"param_importances_"}
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            return [name for name in names if hasattr(self, name)]

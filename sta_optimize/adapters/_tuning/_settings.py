@@ -14,8 +14,7 @@ from sta_optimize.adapters._checkpoint._reading import read_path
 from sta_optimize.adapters.scipy._minimize import METHODS
 from sta_optimize.core._checks import Range, at_least, check_choice, show, suggest
 
-from ._metrics import check_steering
-from ._space import ParameterSpace, Params
+from .space._space import ParameterSpace, Params
 
 _SECONDS = Range(0, math.inf, "a number of seconds of at least 0, or None")
 _SET_BY_SEARCHER = {
@@ -176,3 +175,31 @@ def _why_unknown(name: str, params: Params, known: Collection[str]) -> str:
             "it is meant for other choices, give each its own dict in a list."
         )
     return f"the estimator has no such parameter.{hint} See estimator.get_params()."
+
+
+def check_steering(searcher: Any) -> None:
+    """Refuse a choice of metric that `scoring` already shows to be wrong."""
+    if isinstance(searcher.scoring, list | tuple | set | dict):
+        choose_metric(searcher, searcher.scoring)
+    elif not callable(searcher.scoring) and searcher.steer_by not in (
+        None,
+        searcher.scoring,
+    ):
+        raise ValueError(
+            f"steer_by={show(searcher.steer_by)} chooses among several metrics, but "
+            f"scoring={show(searcher.scoring)} is one; remove steer_by."
+        )
+
+
+def choose_metric(searcher: Any, metrics: Collection[str]) -> str:
+    """Return which of several metrics steers the search."""
+    if searcher.steer_by is not None:
+        return check_choice("steer_by", searcher.steer_by, metrics)
+    if isinstance(searcher.refit, str):
+        return check_choice("refit", searcher.refit, metrics)
+    if len(metrics) == 1:
+        return next(iter(metrics))
+    raise ValueError(
+        f"scoring has the metrics {list(metrics)}, and refit={show(searcher.refit)} "
+        "does not say which to optimize; name one in refit or in steer_by."
+    )

@@ -86,6 +86,28 @@ def test_the_class_is_where_the_pickles_of_each_release_look_for_it(module):
     )
 
 
+WITHOUT_PRIVATE_NAMES = """
+import pickle, sys
+import sklearn.base, sklearn.linear_model, sklearn.model_selection as selection
+del sklearn.base._fit_context, sklearn.utils.validation._check_method_params
+del selection._search.BaseSearchCV, selection._validation._fit_and_score
+search, X, y = pickle.load(sys.stdin.buffer)
+print(search.predict(X).sum(), search.score(X, y), flush=True)
+search.fit(X, y)
+"""
+
+
+def test_a_stored_searcher_predicts_where_private_names_are_gone():
+    search = ridge_search(n_iter=2).fit(X, Y)
+    command = [sys.executable, "-c", WITHOUT_PRIVATE_NAMES]
+    ran = subprocess.run(
+        command, input=pickle.dumps((search, X, Y)), capture_output=True
+    )
+    expected = [search.predict(X).sum(), search.score(X, Y)]
+    assert list(map(float, ran.stdout.split())) == pytest.approx(expected), ran.stderr
+    assert b"upgrade sta_optimize" in ran.stderr
+
+
 def test_scikit_learn_is_imported_only_on_use():
     code = "import sys, sta_optimize; sys.exit('sklearn' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

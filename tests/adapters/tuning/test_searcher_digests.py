@@ -11,7 +11,7 @@ from sklearn.metrics import get_scorer
 from toy_model import ONE_FOLD
 
 from sta_optimize import STASearchCV
-from sta_optimize.adapters._tuning._fingerprint import _Walk
+from sta_optimize.adapters._tuning.resume._fingerprint import _Walk
 
 X, Y = np.arange(24.0).reshape(12, 2), np.arange(12.0)
 CODES = pd.DataFrame({"a": np.arange(12) % 3})

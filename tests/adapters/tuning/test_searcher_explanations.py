@@ -15,7 +15,8 @@ from sklearn.utils import estimator_html_repr
 from toy_model import ONE_FOLD
 
 from sta_optimize import STASearchCV
-from sta_optimize.adapters._tuning import _explanations, _importances
+from sta_optimize.adapters._tuning import _searcher
+from sta_optimize.adapters._tuning.explain import _importances
 
 X, UNIT = np.arange(10.0)[:, None], uniform(0, 1)
 CUBE = {"a": UNIT, "b": UNIT, "c": UNIT}
@@ -249,7 +250,7 @@ def test_before_fit():
 
 def test_showing_a_searcher_fits_no_model(monkeypatch):
     search = tune(slope, n_iter=4)
-    monkeypatch.setattr(_explanations, "importances", None)
+    monkeypatch.setattr(_searcher, "importances", None)
     assert "plot_params" in dir(search)
     assert "STASearchCV" in repr(search)
     assert "STASearchCV" in estimator_html_repr(search)

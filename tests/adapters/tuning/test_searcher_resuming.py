@@ -23,7 +23,7 @@ from sklearn.model_selection import KFold, ShuffleSplit, cross_val_score
 from toy_model import SPACE, Toy, on_threads, searcher, tried
 
 from sta_optimize import STASearchCV, esta, read_checkpoint, sta
-from sta_optimize.adapters._tuning._history import History
+from sta_optimize.adapters._tuning.resume._history import History
 from sta_optimize.core.checkpoint._file import Writer, _line
 
 X, Y = np.arange(24.0).reshape(12, 2), np.arange(12.0)

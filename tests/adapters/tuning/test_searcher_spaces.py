@@ -7,8 +7,8 @@ from sklearn.dummy import DummyRegressor
 from toy_model import ONE_FOLD
 
 from sta_optimize import STASearchCV
-from sta_optimize.adapters._tuning import _axes
-from sta_optimize.adapters._tuning._space import ParameterSpace
+from sta_optimize.adapters._tuning.space import _axes
+from sta_optimize.adapters._tuning.space._space import ParameterSpace
 
 EVENLY = (np.arange(2000) + 0.5) / 2000
 

@@ -10,7 +10,7 @@ import numpy as np
 from sta_optimize.core._types import Array
 from sta_optimize.methods.tuning._proposer import Proposer
 
-from ._resuming import Candidate
+from ..space._space import Candidate
 from ._trials import Trials
 
 # Other methods see positions rounded to this many steps. Their smallest moves,

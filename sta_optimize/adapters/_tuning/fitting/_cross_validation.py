@@ -10,12 +10,11 @@ from joblib import effective_n_jobs
 
 from sta_optimize.core._types import Array
 
+from .._settings import choose_metric
+from ..resume._history import History
+from ..space._space import Params
 from . import _pruning
-from ._fitter import Fit, Fitter
-from ._folds import training_sizes
-from ._history import History
-from ._metrics import choose_metric
-from ._space import Params
+from ._fitter import Fit, Fitter, Fold
 
 
 class Evaluation(NamedTuple):
@@ -67,7 +66,7 @@ class CrossValidation:
 
     def __init__(self, searcher: Any, fitter: Fitter, history: History) -> None:
         self._searcher, self._fitter, self._history = searcher, fitter, history
-        self._sizes = training_sizes(fitter.folds)
+        self._sizes = _training_sizes(fitter.folds)
         self._rows: list[Row] = []
         # The scores of the best complete candidates, beginning with the leader.
         self._elite = np.empty((0, len(self._sizes)))
@@ -186,3 +185,10 @@ class CrossValidation:
         mean = _pruning.estimate(row.scores, self._elite[0])
         error = _pruning.standard_error(row.scores, self._elite)
         return Evaluation(-mean, seconds, error)
+
+
+def _training_sizes(folds: list[Fold]) -> Array:
+    """Return the number of rows that each fold trains on, and at least 1."""
+    trains = (np.asarray(train) for train, _ in folds)
+    sizes = [rows.sum() if rows.dtype == bool else rows.size for rows in trains]
+    return np.array([max(size, 1) for size in sizes], dtype=float)

@@ -10,11 +10,11 @@ import numpy as np
 from sta_optimize.core._types import Array
 from sta_optimize.methods.tuning._costs import Clock
 
+from .._settings import Budget
+from ..resume._call import entry_of
+from ..resume._history import History
+from ..space._space import Candidate, ParameterSpace, identify
 from ._cross_validation import CrossValidation, Evaluation
-from ._history import History
-from ._resuming import Candidate
-from ._settings import Budget
-from ._space import ParameterSpace, identify
 
 # A batch is chosen whole even if n_iter ends within it, so that a longer search
 # goes on alike. This bounds that work when batch_size is huge.
@@ -95,7 +95,7 @@ class Trials:
     def flush(self) -> None:
         """Score the queue, and raise `SearchOver` if a limit has been reached."""
         if queue := self._candidates[self.scored :]:
-            self._history.add_batch([candidate.entry() for candidate in queue])
+            self._history.add_batch(list(map(entry_of, queue)))
             self._history.save()
             self._score_queue()
             if self._is_late():

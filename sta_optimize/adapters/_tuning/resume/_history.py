@@ -2,19 +2,18 @@
 
 The same records serve `checkpoint` in a file and `warm_start` in memory. A batch is
 recorded before it is fitted, so going on repeats no choice and no recorded fit.
+docs/checkpoints.md specifies the lines of the file.
 """
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from sta_optimize.core.checkpoint._file import Writer, read_entries
-from sta_optimize.core.checkpoint._format import Entry
+from sta_optimize.core.checkpoint._file import Writer
+from sta_optimize.core.checkpoint._format import Entry, Kind, are_numbers, is_list
 
-from ._fitter import Fit
-from ._history_entries import SEARCHER, fit_entry
-
+_TIMES, _SCORES = ("fit_time", "score_time"), ("test_scores", "train_scores")
 _SHARING = (
     "Clones of a search cannot share a file, so in nested cross-validation leave "
     "checkpoint out, or give each outer fold its own."
@@ -75,7 +74,7 @@ class History:
             f"was left untouched; undo the change, or name another file.{advice}"
         )
 
-    def fit_of(self, candidate: int, fold: int) -> Fit:
+    def fit_of(self, candidate: int, fold: int) -> Entry:
         """Return a fit, which is empty if it has not been made."""
         return self._fits.get((candidate, fold), {})
 
@@ -83,9 +82,17 @@ class History:
         """Record the next batch."""
         self.entries.append({"batch": candidates})
 
-    def add_fit(self, candidate: int, fold: int, fit: Fit) -> None:
-        """Record a fit."""
-        self._fits[candidate, fold] = entry = fit_entry(candidate, fold, fit)
+    def add_fit(self, candidate: int, fold: int, fit: Entry) -> None:
+        """Record what scikit-learn reports of a fit, under the same keys."""
+        entry: Entry = {"candidate": candidate, "fold": fold}
+        for key in (*_TIMES, *_SCORES):
+            if isinstance(fit.get(key), dict):
+                entry[key] = {name: float(score) for name, score in fit[key].items()}
+            elif key in fit:
+                entry[key] = float(fit[key])
+        if fit.get("fit_error"):
+            entry["fit_error"] = fit["fit_error"]
+        self._fits[candidate, fold] = entry
         self.entries.append(entry)
 
     def save(self) -> None:
@@ -109,9 +116,8 @@ def open_history(path: Path | None, remembered: list[Entry]) -> Iterator[History
     except RuntimeError as error:
         raise RuntimeError(f"{error} {_SHARING}") from None
     with closing(writer):
-        lines = list(read_entries(path, kind=SEARCHER))
-        if _has_results(stored := [entry for entry, _ in lines]):
-            writer.continue_at(lines[-1][1])
+        stored = list(writer.read(Kind("search", _is_header, _RecordCheck)))
+        if _has_results(stored):
             yield History(stored, path, writer)
         else:
             yield History(remembered, None, writer)
@@ -120,3 +126,58 @@ def open_history(path: Path | None, remembered: list[Entry]) -> Iterator[History
 def _has_results(entries: list[Entry]) -> bool:
     """Tell whether any fit succeeded. If none did, the cause may since be mended."""
     return any("batch" not in each and "fit_error" not in each for each in entries[1:])
+
+
+def _is_header(entry: Any) -> bool:
+    return (
+        isinstance(entry, dict)
+        and isinstance(entry.get("search"), dict)
+        and _is_below(entry.get("seed"), 2**64)
+        and (
+            entry.get("shuffle") is None
+            or (
+                is_list(entry["shuffle"], lambda word: _is_below(word, 2**32), 625)
+                and entry["shuffle"][-1] <= 624
+            )
+        )
+    )
+
+
+class _RecordCheck:
+    """Tells whether each decoded line after the header is one that can be read."""
+
+    def __init__(self, header: Entry) -> None:
+        self._candidates = 0
+
+    def __call__(self, entry: Any) -> bool:
+        if not isinstance(entry, dict):
+            return False
+        if "batch" in entry:
+            if not (is_list(entry["batch"], _is_candidate) and entry["batch"]):
+                return False
+            self._candidates += len(entry["batch"])
+            return True
+        return (
+            _is_below(entry.get("candidate"), self._candidates)
+            and _is_below(entry.get("fold"), 2**32)
+            and are_numbers([entry.get(key) for key in _TIMES])
+            and _are_scores(entry.get("test_scores"))
+            and _are_scores(entry.get("train_scores", 0))
+            and isinstance(entry.get("fit_error", ""), str)
+        )
+
+
+def _is_candidate(entry: Any) -> bool:
+    if not (isinstance(entry, dict) and isinstance(entry.get("params"), str)):
+        return False
+    if "initial" in entry:
+        return _is_below(entry["initial"], 2**32)
+    return are_numbers(entry.get("x")) and all(0 <= u <= 1 for u in entry["x"])
+
+
+def _are_scores(scores: Any) -> bool:
+    return are_numbers(list(scores.values()) if isinstance(scores, dict) else [scores])
+
+
+def _is_below(value: Any, limit: int) -> bool:
+    return type(value) is int and 0 <= value < limit

@@ -11,7 +11,7 @@ from sta_optimize._plotting import LITERAL, pyplot
 from sta_optimize.core._checks import printable
 from sta_optimize.core._types import Array, Mask
 
-from ._axes import Axis, is_number, token
+from ..space._axes import Axis, is_number, token
 from ._importances import importances
 from ._outcomes import Outcomes
 

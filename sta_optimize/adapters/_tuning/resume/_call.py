@@ -2,19 +2,16 @@
 
 from contextlib import suppress
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sta_optimize.adapters.scipy._minimize import METHODS
-from sta_optimize.core._types import Array
 from sta_optimize.core.checkpoint._format import Entry
 
+from ..space._space import Candidate, ParameterSpace, Params
 from ._fingerprint import fingerprint
-from ._fitter import Data
-from ._folds import Fold
 from ._history import History
-from ._space import ParameterSpace, Params
 
 # The arguments that decide what is fitted, or what is recorded of a fit.
 _FIXED = (
@@ -29,22 +26,8 @@ _FIXED = (
 )
 
 
-class Candidate(NamedTuple):
-    """Parameters, their point if they have one, and any place in `initial_params`."""
-
-    params: Params
-    point: Array | None
-    initial: int | None = None
-
-    def entry(self) -> Entry:
-        """Return its record. The parameters may be any objects, and are left out."""
-        if self.initial is None and self.point is not None:
-            return {"x": self.point.tolist(), "params": _digest(self.params)}
-        return {"initial": self.initial, "params": _digest(self.params)}
-
-
 def begin(
-    history: History, searcher: Any, data: Data, folds: list[Fold], drawn: Entry
+    history: History, searcher: Any, data: Any, folds: list[Any], drawn: Entry
 ) -> None:
     """Start a history with what was `drawn`, or refuse one of another call.
 
@@ -65,7 +48,7 @@ def begin(
         history.begin(header(searcher.checkpoint is None and not searcher.warm_start))
 
 
-def _call(searcher: Any, data: Data, folds: list[Fold]) -> dict[str, Any]:
+def _call(searcher: Any, data: Any, folds: list[Any]) -> dict[str, Any]:
     """Return what must be the same in any call that continues a search."""
     seed, refit, method = searcher.random_state, searcher.refit, searcher.method
     return {
@@ -78,6 +61,13 @@ def _call(searcher: Any, data: Data, folds: list[Fold]) -> dict[str, Any]:
         "metric to steer by": searcher.steer_by
         or (refit if isinstance(refit, str) else None),
     }
+
+
+def entry_of(candidate: Candidate) -> Entry:
+    """Return a candidate's record. Its values may be any objects, and are left out."""
+    if candidate.initial is None and candidate.point is not None:
+        return {"x": candidate.point.tolist(), "params": _digest(candidate.params)}
+    return {"initial": candidate.initial, "params": _digest(candidate.params)}
 
 
 def recorded_batches(

@@ -4,19 +4,27 @@ Their own ``evaluate_candidates`` cannot serve: it gives every candidate every
 fold, and a search must call it at least once even if all fits are known.
 """
 
+import copy
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import clone
 from sklearn.model_selection._validation import _fit_and_score
+from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
-from ._callbacks import Callbacks
-from ._folds import Fold
-from ._space import Params
+from sta_optimize.core._checks import show
 
+from ..space._space import Params
+from ._callbacks import Callbacks
+
+# The rows to train on, and those to score.
+Fold: TypeAlias = tuple[Any, Any]
+# The words of a Mersenne Twister, and last its position among them.
+Shuffle: TypeAlias = list[int] | None
 # What scikit-learn reports of one fit: its times, its scores and any error.
 Fit: TypeAlias = dict[str, Any]
 # A candidate, and the number of a fold.
@@ -33,6 +41,45 @@ class Data(NamedTuple):
     y: Any
     fit_params: Params
     score_params: Params
+
+
+def draw_folds(
+    splitter: Any, X: Any, y: Any, metadata: dict[str, Any], shuffle: Shuffle
+) -> tuple[list[Fold], Shuffle]:
+    """Return the splitter's folds, and the state from which it shuffled, if unseeded.
+
+    They are drawn once, so that all scores can be compared. Given that state as
+    `shuffle`, the splitter shuffles in the same way again.
+    """
+    source: Any = getattr(splitter, "random_state", 0)
+    unseeded = source is None or isinstance(source, np.random.RandomState)
+    if unseeded and shuffle is not None:
+        splitter, source = copy.copy(splitter), np.random.RandomState()
+        source.set_state(
+            ("MT19937", np.array(shuffle[:-1], np.uint32), shuffle[-1], 0, 0)
+        )
+        splitter.random_state = source
+    before = _state(source) if unseeded else None
+    expected = splitter.get_n_splits(X, y, **metadata)
+    folds = list(splitter.split(X, y, **metadata))
+    if len(folds) != expected:
+        raise ValueError(
+            "cv.split and cv.get_n_splits return inconsistent results. Expected "
+            f"{expected} splits, got {len(folds)}; correct cv={show(splitter)}."
+        )
+    if not folds:
+        raise ValueError(
+            "No fits were performed, because cv gave no folds. If it is a generator "
+            "that was used before, pass a list or the splitter itself."
+        )
+    return folds, before if before and before != _state(source) else None
+
+
+def _state(source: np.random.RandomState | None) -> Shuffle:
+    state = check_random_state(source).get_state(legacy=False)
+    if state["bit_generator"] != "MT19937":
+        return None
+    return [*state["state"]["key"].tolist(), int(state["state"]["pos"])]
 
 
 def make_workers(searcher: Any) -> Any:

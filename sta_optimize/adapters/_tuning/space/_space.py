@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,14 @@ from sta_optimize.core._types import Array
 from ._axes import Axis, is_number, make_axis, token
 
 Params: TypeAlias = dict[str, Any]
+
+
+class Candidate(NamedTuple):
+    """Parameters, their point if they have one, and any place in `initial_params`."""
+
+    params: Params
+    point: Array | None
+    initial: int | None = None
 
 
 def identify(params: Params) -> Hashable:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from ._space import Params
+from ..space._space import Params
 
 _BEGIN, _END = "on_fit_task_begin", "on_fit_task_end"
 

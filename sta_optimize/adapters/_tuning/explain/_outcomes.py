@@ -10,9 +10,9 @@ import numpy as np
 from sta_optimize.core._checks import check_choice
 from sta_optimize.core._types import Array, Mask
 
-from ._axes import is_number
-from ._metrics import choose_metric
-from ._space import ParameterSpace, Params
+from .._settings import choose_metric
+from ..space._axes import is_number
+from ..space._space import ParameterSpace, Params
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Importances and plots, from a fitted searcher's ``cv_results_``."""

@@ -1,0 +1,1 @@
+"""What ``fit`` does. This alone needs private names of scikit-learn; see `_fit`."""

@@ -1,0 +1,1 @@
+"""The records from which `checkpoint` and `warm_start` go on."""

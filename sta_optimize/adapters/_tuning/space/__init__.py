@@ -1,0 +1,1 @@
+"""``param_distributions`` as a unit cube."""
