@@ -24,7 +24,13 @@ else:
     BaseSearchCV = RandomizedSearchCV.__base__
 
 # The arguments that a searcher lacks if an earlier release pickled it.
-_LATER_ARGUMENTS = {"prune": False, "checkpoint": None, "warm_start": False}
+_LATER_ARGUMENTS = {
+    "prune": False,
+    "checkpoint": None,
+    "warm_start": False,
+    "param_constraint": None,
+    "score_limits": None,
+}
 
 
 class STASearchCV(BaseSearchCV):  # type: ignore[misc]
@@ -42,7 +48,7 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
         For each parameter, a list or an object with ``rvs``, such as a
         ``scipy.stats`` distribution. Several dicts make a conditional space.
     n_iter : int, default 10
-        Hard cap on candidates. None is fitted twice. The search is made for 20
+        Hard cap on candidates. None is fitted twice. The search is made for 10
         to 200.
     scoring : str, callable, list or dict, optional
         The metric, or several. By default, the estimator's ``score`` method.
@@ -52,7 +58,8 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
     refit : bool, str or callable, default True
         Whether to fit the best candidate on all the data. With several metrics,
         name the one that decides. A function is given ``cv_results_``, and returns
-        the index of the best candidate.
+        the index of the best candidate. It sees no pruned rows, nor any that break
+        `score_limits` if others meet them.
     cv : int, splitter or iterable, optional
         The folds, 5 by default. They are drawn once, and all candidates share them.
     verbose : int, default 0
@@ -69,7 +76,7 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
         Candidates chosen at a time. Each gives a worker one fit for each fold.
     initial_params : dict or list of dicts, optional
         Settings to fit first. They count toward `n_iter`, and may lie outside
-        the distributions.
+        the distributions. The estimator's own settings come next, if they lie inside.
     max_time : float, optional
         Seconds after which no new candidate starts, or with workers no new batch.
         The search then also learns what candidates cost, and prefers cheap ones.
@@ -94,13 +101,23 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
         space are refused.
     warm_start : bool, default False
         Go on in the same way from the last call of `fit`, with no file.
+    param_constraint : callable, optional
+        Is given a candidate's dict of parameters, and returns whether it may be
+        fitted. One that it refuses does not count toward `n_iter`. It must allow
+        about one in 1,000 random candidates, or more.
+    score_limits : dict, optional
+        Maps metrics of `scoring`, ``"fit_time"`` or ``"score_time"`` to pairs
+        ``(lowest, highest)`` that bound their means, with None for an open end. The
+        best candidate is the best that meets them, or with a warning the nearest, by
+        the sum of the relative amounts by which it breaks them.
 
     Attributes
     ----------
     cv_results_ : dict of arrays
         A row for each candidate, as in ``RandomizedSearchCV``. The column
         ``"batch"`` has its batch number, and ``"n_folds"`` the number of folds that
-        it was given. Its scores on other folds are NaN.
+        it was given. Its scores on other folds are NaN. With `score_limits`,
+        ``"meets_limits"`` tells whether it does, and those that do rank first.
     best_params_ : dict
         The best candidate.
     best_score_ : float
@@ -123,7 +140,16 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
     -----
     After Ctrl-C or an error, ``cv_results_`` holds the finished candidates, and
     ``best_params_`` the best of them. If a pruned search has finished none, it sets
-    only ``best_params_``, to the best candidate on the first fold.
+    only ``best_params_``, to the best candidate on the first fold. With `n_jobs`,
+    results are collected in order, so a fit that finished ahead of a running one is
+    lost.
+
+    A search that is continued compares digests of its arguments and data. A function
+    counts by its bytecode, defaults and closure, less the variables that it writes
+    to, so another version of Python may be refused. A change to a global variable, to
+    the code of a class or to a frozen estimator's fitted state is missed. So is one
+    outside a sample of a long collection of Python objects, in the first warm start
+    of a search that was fitted with neither `warm_start` nor `checkpoint`.
 
     Examples
     --------
@@ -165,6 +191,8 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
         prune: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
         warm_start: bool = False,
+        param_constraint: Callable[[dict[str, Any]], object] | None = None,
+        score_limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     ) -> None:
         super().__init__(
             estimator=estimator,
@@ -190,6 +218,8 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
         self.prune = prune
         self.checkpoint = checkpoint
         self.warm_start = warm_start
+        self.param_constraint = param_constraint
+        self.score_limits = score_limits
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({**_LATER_ARGUMENTS, **state})

@@ -12,9 +12,17 @@ from sklearn.utils import check_random_state
 
 from sta_optimize.adapters._checkpoint._reading import read_path
 from sta_optimize.adapters.scipy._minimize import METHODS
-from sta_optimize.core._checks import Range, at_least, check_choice, show, suggest
+from sta_optimize.core._checks import (
+    Range,
+    at_least,
+    check_callable,
+    check_choice,
+    show,
+    suggest,
+)
 
-from .space._space import ParameterSpace, Params
+from ._limits import Limits
+from .space._space import Candidate, ParameterSpace, Params, identify
 
 _SECONDS = Range(0, math.inf, "a number of seconds of at least 0, or None")
 _SET_BY_SEARCHER = {
@@ -44,11 +52,12 @@ class Budget(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """When a search ends, its method unless the default, its start, file and seed."""
+    """A searcher's checked arguments. `method` is None for the default."""
 
     budget: Budget
     method: partial[Any] | None
     initial: list[Params]
+    limits: Limits
     path: Path | None
     seed: int
 
@@ -62,17 +71,44 @@ def read_plan(searcher: Any) -> Plan:
         check_names("initial_params", searcher.estimator, params)
     check_steering(searcher)
     check_switches(searcher)
+    if searcher.param_constraint is not None:
+        check_callable("param_constraint", searcher.param_constraint)
+    limits = Limits(searcher.score_limits, searcher.scoring)
     path = None if searcher.checkpoint is None else read_path(searcher.checkpoint)
     seed = int(read_rng(searcher.random_state).integers(2**63))
-    return Plan(budget, method, initial, path, seed)
+    return Plan(budget, method, initial, limits, path, seed)
 
 
 def read_space(searcher: Any, rng: np.random.Generator) -> ParameterSpace:
     """Return `param_distributions` as a space, if the estimator has its names."""
-    space = ParameterSpace(searcher.param_distributions, rng)
+    space = ParameterSpace(searcher.param_distributions, rng, searcher.param_constraint)
     for params in space.examples():
         check_names("param_distributions", searcher.estimator, params)
+    if space.rule is not None:
+        space.check_rule()
     return space
+
+
+def first_candidates(
+    given: list[Params], estimator: Any, space: ParameterSpace
+) -> list[Candidate]:
+    """Return `initial_params`, and then the estimator's settings if in the space."""
+    settings = estimator.get_params()
+    # These may leave some parameters at the estimator's settings.
+    rest = {name: settings[name] for name in space.names if name in settings}
+    for params in given:
+        if not space.allows(rest | params):
+            raise ValueError(
+                f"initial_params has {params!r}, which param_constraint refuses; "
+                "remove it, or change the rule."
+            )
+    own, known = space.holding(settings), {identify(rest | each) for each in given}
+    if own is not None and identify(rest | own) not in known and space.allows(own):
+        given = [*given, own]
+    return [
+        Candidate(params, space.locate(params, settings), number)
+        for number, params in enumerate(given)
+    ]
 
 
 def read_budget(searcher: Any) -> Budget:

@@ -115,12 +115,6 @@ class Reader:
         return number
 
 
-def read_entries(path: Path, kind: Kind = OPTIMIZER) -> Iterator[tuple[Entry, int]]:
-    """Yield each entry, with the offset at which it ends."""
-    reader = Reader(path, kind)
-    return ((entry, reader.end) for entry in reader)
-
-
 class Writer:
     """The sole right to append to a checkpoint. It changes nothing until it writes.
 
@@ -164,10 +158,6 @@ class Writer:
         self._cut_at, self.version = 0, LATEST
         self._write(b"%s%d\n%s" % (_TITLE, LATEST, _line(header)))
         sync_folder(self._path)
-
-    def continue_at(self, offset: int) -> None:
-        """Have the next write replace whatever follows `offset`."""
-        self._cut_at = offset
 
     def append(self, entries: list[Entry], version: int = 1) -> None:
         """Add lines that only a reader of `version` or a later one understands."""

@@ -1,16 +1,16 @@
 """What candidates will cost, for a search that has a time limit.
 
 Of the constants, only the exponents of the cost were tuned, on the development tasks
-of benchmarks/tables.py.
+of benchmarks/tables.py and benchmarks/tuning_grids.py.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from sta_optimize.core._types import Array, Indices, Mask
 from sta_optimize.models._gaussian_process import GaussianProcess
 from sta_optimize.models._posterior import Posterior
+
+from ._evidence import Clock, Cube
 
 # Before any is timed, the logarithm of the cost is taken to rise by this much over
 # the range of each count, such as that of trees.
@@ -19,7 +19,7 @@ _RISE_OF_A_COUNT = 1.0
 # noise in a measured time.
 _SLOPES, _NONLINEAR, _NOISE = 8.0, 0.2, 0.02
 # The power of the cost by which gains are divided: at the start, and at the end.
-_COST_EXPONENTS = (0.5, 0.0)
+_COST_EXPONENTS = (0.25, 0.0)
 # A point of the design may take this share of the time that is left.
 _CHEAP_SHARE = 0.08
 # This penalty for an overrun outweighs any logarithm of a gain.
@@ -27,27 +27,17 @@ _OVERRUN = 1e15
 _LEAST_SECONDS = 1e-6
 
 
-class Clock(NamedTuple):
-    """The `seconds` that each point took, and the search's time `spent` and `left`."""
-
-    seconds: Array
-    spent: float
-    left: float
-
-
 class Costs:
     """Predicts the logarithm of the seconds from the given `rows` of `points`."""
 
-    def __init__(
-        self, unordered: Mask, counts: Mask, points: Array, clock: Clock, rows: Indices
-    ) -> None:
-        self._clock, self._slopes = clock, _RISE_OF_A_COUNT * counts
+    def __init__(self, cube: Cube, points: Array, clock: Clock, rows: Indices) -> None:
+        self._clock, self._slopes = clock, _RISE_OF_A_COUNT * cube.counts
         logs = np.log(np.maximum(clock.seconds[rows], _LEAST_SECONDS))
         residuals = logs - points[rows] @ self._slopes
         self._level = residuals.mean()
         # The kernel's trend turns about the middle of the cube, so move them there.
-        self._shift = (0.5 - points[rows].mean(axis=0)) * ~unordered
-        kernel = GaussianProcess(unordered, trend=_SLOPES / _NONLINEAR)
+        self._shift = (0.5 - points[rows].mean(axis=0)) * ~cube.unordered
+        kernel = GaussianProcess(cube.unordered, trend=_SLOPES / _NONLINEAR)
         self._posterior = Posterior(
             kernel,
             points[rows] + self._shift,

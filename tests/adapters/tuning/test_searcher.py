@@ -53,7 +53,7 @@ def estimator_checks(model, space, exempt=None):
     [
         # scikit-learn exempts its own searchers from this one.
         *estimator_checks(Ridge(), {"alpha": [0.1, 1.0]}, "check_supervised_y_2d"),
-        *estimator_checks(LogisticRegression(), {"C": [0.1, 1.0]}),
+        *estimator_checks(LogisticRegression(tol=0.01), {"C": [0.1, 1.0]}),
     ],
 )
 def test_estimator_checks(estimator, check):
@@ -86,26 +86,22 @@ def test_the_class_is_where_the_pickles_of_each_release_look_for_it(module):
     )
 
 
-WITHOUT_PRIVATE_NAMES = """
-import pickle, sys
-import sklearn.base, sklearn.linear_model, sklearn.model_selection as selection
-del sklearn.base._fit_context, sklearn.utils.validation._check_method_params
-del selection._search.BaseSearchCV, selection._validation._fit_and_score
-search, X, y = pickle.load(sys.stdin.buffer)
-print(search.predict(X).sum(), search.score(X, y), flush=True)
-search.fit(X, y)
-"""
-
-
-def test_a_stored_searcher_predicts_where_private_names_are_gone():
+def test_a_stored_searcher_predicts_where_private_names_are_gone(monkeypatch):
     search = ridge_search(n_iter=2).fit(X, Y)
-    command = [sys.executable, "-c", WITHOUT_PRIVATE_NAMES]
-    ran = subprocess.run(
-        command, input=pickle.dumps((search, X, Y)), capture_output=True
-    )
-    expected = [search.predict(X).sum(), search.score(X, Y)]
-    assert list(map(float, ran.stdout.split())) == pytest.approx(expected), ran.stderr
-    assert b"upgrade sta_optimize" in ran.stderr
+    stored, expected = pickle.dumps(search), search.predict(X)
+    with monkeypatch.context() as patch:
+        patch.delattr("sklearn.base._fit_context")
+        patch.delattr("sklearn.model_selection._search.BaseSearchCV")
+        patch.delattr("sklearn.model_selection._validation._fit_and_score")
+        # Our modules are imported anew, as in another process.
+        patch.delattr("sta_optimize.adapters._tuning")
+        for name in [name for name in sys.modules if "adapters._tuning" in name]:
+            patch.delitem(sys.modules, name)
+        loaded = pickle.loads(stored)
+        assert type(loaded) is not STASearchCV
+        assert (loaded.predict(X) == expected).all()
+        with pytest.raises(ImportError, match=r"_fit_context.*upgrade sta_optimize"):
+            loaded.fit(X, Y)
 
 
 def test_scikit_learn_is_imported_only_on_use():
@@ -254,7 +250,8 @@ def test_clone_pickle_and_nested_cross_validation():
 
 
 def test_n_jobs_does_not_change_the_candidates():
-    runs = [ridge_search(n_iter=14, n_jobs=n).fit(X, Y) for n in (1, 2)]
+    with on_threads():
+        runs = [ridge_search(n_iter=14, n_jobs=n).fit(X, Y) for n in (1, 2)]
     assert tried(runs[0]) == tried(runs[1])
 
 
@@ -271,6 +268,30 @@ def test_initial_params_come_first_and_guide_the_search():
     assert search.cv_results_["params"][:2] == [good, outside]
     assert len(set(tried(search))) == 12
     assert search.best_score_ > tune(n_iter=12).best_score_
+
+
+@pytest.mark.parametrize("method", [None, "esta"])
+@pytest.mark.parametrize(
+    ("space", "own"),
+    [
+        (SPACE, {"a": 0.0, "b": 1.0, "kind": "x"}),
+        ({"a": stats.norm(5), "b": [0.5, 1, 1.0, 2]}, {"a": 0.0, "b": 1.0}),
+        ({"a": stats.randint(0, 999), "b": range(1, 10**6)}, {"a": 0, "b": 1}),
+        ([{"kind": ["y"]}, {"kind": ["z", "x"], "a": [0, 1]}], {"a": 0, "kind": "x"}),
+    ],
+)
+def test_the_estimators_own_settings_come_first(space, own, method):
+    assert tried(tune(space, n_iter=2, method=method))[0] == repr(own)
+    given = tune(space, n_iter=2, method=method, initial_params={"a": 3})
+    assert given.cv_results_["params"] == [{"a": 3}, own]
+
+
+@pytest.mark.parametrize(
+    ("law", "least"),
+    [(stats.uniform(1, 1), 1), (stats.randint(1, 9), 1), ([0.1, 0.2], 0.1)],
+)
+def test_own_settings_outside_the_space_are_not_tried(law, least):
+    assert tune({**SPACE, "a": law}, n_iter=4).cv_results_["param_a"].min() >= least
 
 
 def test_patience_and_max_time():

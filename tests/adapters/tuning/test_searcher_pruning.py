@@ -174,9 +174,9 @@ def test_one_fold_leaves_nothing_to_prune():
 def proposals(monkeypatch):
     calls, propose = [], Proposer.propose
 
-    def spy(self, points, losses, errors, claim, clock=None):
-        calls.append((losses, clock))
-        return propose(self, points, losses, errors, claim, clock)
+    def spy(self, known, claim):
+        calls.append((known.losses, known.clock))
+        return propose(self, known, claim)
 
     monkeypatch.setattr(Proposer, "propose", spy)
     return calls

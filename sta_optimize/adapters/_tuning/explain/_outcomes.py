@@ -20,6 +20,7 @@ class Outcomes:
     """The candidates of a search, by one metric.
 
     `scores` has NaN for a failure, and the searcher's estimate for a pruned row.
+    `beyond` marks the rows that break ``score_limits``.
     """
 
     space: ParameterSpace
@@ -27,6 +28,7 @@ class Outcomes:
     metric: str
     scores: Array
     pruned: Mask
+    beyond: Mask
     best: int | None
 
 
@@ -49,11 +51,12 @@ def read_outcomes(searcher: Any, metric: str | None = None) -> Outcomes:
     # A searcher pickled by an earlier release has no such column.
     pruned = ~failed & (table.get("n_folds", len(folds)) < len(folds))
     best = getattr(searcher, "best_index_", None)
-    if best is None and not (failed | pruned).all():
-        best = int(np.nanargmax(np.where(pruned, np.nan, scores)))
+    beyond = ~failed & ~np.asarray(table.get("meets_limits", True))
+    if best is None and not (out := failed | pruned | beyond).all():
+        best = int(np.nanargmax(np.where(out, np.nan, scores)))
     params = list(table["params"])
     space = _space_of(searcher.param_distributions, params)
-    return Outcomes(space, params, metric, scores, pruned, best)
+    return Outcomes(space, params, metric, scores, pruned, beyond, best)
 
 
 def _space_of(distributions: Any, params: list[Params]) -> ParameterSpace:

@@ -24,6 +24,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "pruned": {"marker": "o", "color": "0.6", "fillstyle": "none"},
     "below the scale": {"marker": "v", "color": "C0", "alpha": 0.7},
     "pruned, below the scale": {"marker": "v", "color": "0.6", "fillstyle": "none"},
+    "beyond the limits": {"marker": "+", "color": "C3", "markersize": 8, "zorder": 3},
     "failed": {"marker": "x", "color": "C3"},
     "best": {"marker": "*", "color": "C1", "markersize": 13, "mec": "k", "zorder": 4},
 }
@@ -104,6 +105,7 @@ def _arrange(outcomes: Outcomes) -> tuple[Array, dict[str, Mask], tuple[float, f
         pruned & ~below,
         below & ~pruned,
         below & pruned,
+        outcomes.beyond,
         failed,
         best & ~failed,
     )

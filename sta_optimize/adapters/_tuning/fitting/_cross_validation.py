@@ -10,6 +10,7 @@ from joblib import effective_n_jobs
 
 from sta_optimize.core._types import Array
 
+from .._limits import Limits
 from .._settings import choose_metric
 from ..resume._history import History
 from ..space._space import Params
@@ -21,9 +22,12 @@ class Evaluation(NamedTuple):
     """A candidate's negated mean score, inf if it failed, and its time on all folds.
 
     Both are estimates if it was pruned, and `error` is the standard error of `loss`.
+    `violation` and `excesses` are as in `Limits`.
     """
 
+    violation: float
     loss: float
+    excesses: Array
     seconds: float
     error: float = 0.0
 
@@ -33,7 +37,8 @@ class Row:
     """A candidate, and its fit on each fold that it was given.
 
     `scores` are those of the metric that steers, with NaN for the other folds.
-    A row is `finished` when it is to get no more folds.
+    `limited` has a row for each fit, of the values that the limits bound. A row is
+    `finished` when it is to get no more folds.
     """
 
     number: int
@@ -41,6 +46,8 @@ class Row:
     batch: int
     scores: Array
     fits: dict[int, Fit] = field(default_factory=dict)
+    limited: Array = field(default_factory=lambda: np.empty((0, 0)))
+    violation: float = 0.0
     failed: bool = False
     finished: bool = False
 
@@ -60,16 +67,25 @@ class Row:
         """Its mean over the folds that it was given, or -inf if any failed."""
         return -math.inf if self.failed else float(self.scores[[*self.fits]].mean())
 
+    def standing(self) -> tuple[float, float]:
+        """Return a key that sorts the best first: by the limits, and then by score."""
+        return self.violation, -self.mean
+
 
 class CrossValidation:
     """The fits of one search. Those that the history holds are not made again."""
 
-    def __init__(self, searcher: Any, fitter: Fitter, history: History) -> None:
+    def __init__(
+        self, searcher: Any, fitter: Fitter, history: History, limits: Limits
+    ) -> None:
         self._searcher, self._fitter, self._history = searcher, fitter, history
+        self.limits = limits
         self._sizes = _training_sizes(fitter.folds)
         self._rows: list[Row] = []
-        # The scores of the best complete candidates, beginning with the leader.
-        self._elite = np.empty((0, len(self._sizes)))
+        # Pruning compares with the complete candidates that are nearest to the limits:
+        # their violation, and the scores of the best, beginning with the leader.
+        self._violation, self._elite = math.inf, np.empty((0, len(self._sizes)))
+        self._excesses: list[Array] = []
 
     @property
     def rows(self) -> list[Row]:
@@ -82,7 +98,7 @@ class CrossValidation:
         begun = [row for row in self._rows if row.fits and not row.failed]
         if self.rows or not begun:
             return None
-        return max(begun, key=lambda row: row.mean).params
+        return min(begun, key=Row.standing).params
 
     @property
     def stop_requested(self) -> bool:
@@ -114,7 +130,7 @@ class CrossValidation:
         self, rows: list[Row], folds: list[int], late: Callable[[], bool]
     ) -> None:
         """Give the rows one more fold at a time, and drop those that fall behind."""
-        racing = sorted(rows, key=lambda row: -row.mean)
+        racing = sorted(rows, key=Row.standing)
         # Nothing can be dropped until there is a leader.
         while racing and not len(self._elite):
             self._fit([racing.pop(0)], folds)
@@ -132,14 +148,22 @@ class CrossValidation:
 
     def _survivors(self, racing: list[Row]) -> list[Row]:
         """Return those that may still win, the most promising first."""
-        sound = sorted((row for row in racing if not row.failed), key=lambda r: -r.mean)
-        if not sound:
-            return []
+        sound = sorted(filter(self._may_meet_limits, racing), key=Row.standing)
+        # While no candidate meets the limits, one that may is worth any score.
+        if not sound or self._violation:
+            return sound
         scores = np.array([row.scores for row in sound])
         # Scores too large to square give no margin, and so drop nothing.
         with np.errstate(all="ignore"):
             lost = _pruning.hopeless(scores, self._elite)
         return [row for row, out in zip(sound, lost, strict=True) if not out]
+
+    def _may_meet_limits(self, row: Row) -> bool:
+        if row.failed or row.violation == math.inf:
+            return False
+        return row.violation <= self._violation or not _pruning.beyond_limits(
+            self.limits.excesses(row.limited), np.array(self._excesses)
+        )
 
     def _fit(self, rows: list[Row], folds: list[int]) -> None:
         history = self._history
@@ -166,13 +190,32 @@ class CrossValidation:
             score = fit["test_scores"]
             if isinstance(score, dict):
                 score = score[choose_metric(self._searcher, score)]
+            elif (
+                not fit.get("fit_error")
+                and math.isfinite(score)
+                and score != self._searcher.error_score
+            ):
+                self.limits.check_single()
             row.scores[fold] = score
         scores = row.scores[[*row.fits]]
         # A fold that could not be scored leaves no trace but error_score.
         unscored = float(scores.max()) == self._searcher.error_score
         row.failed = bool(row.error or unscored or not (scores > -np.inf).all())
         row.finished = row.complete
+        if self.limits:
+            values = [self.limits.values(row.fits[fold]) for fold in sorted(row.fits)]
+            row.limited = np.where(row.failed, np.nan, values)
+            row.violation = self.limits.violation(_means(row.limited))
         if self._searcher.prune and row.complete and math.isfinite(row.mean):
+            self._compare_with(row)
+
+    def _compare_with(self, row: Row) -> None:
+        """Take a complete row into what pruning compares with."""
+        if self.limits and row.violation < math.inf:
+            self._excesses.append(self.limits.excesses(row.limited))
+        if row.violation < self._violation:
+            self._violation, self._elite = row.violation, self._elite[:0]
+        if row.violation == self._violation:
             self._elite = _pruning.best_of(np.vstack([self._elite, row.scores]))
 
     def _evaluation(self, row: Row) -> Evaluation:
@@ -180,11 +223,17 @@ class CrossValidation:
         seconds = float(spent * self._sizes.sum() / self._sizes[[*row.fits]].sum())
         # With workers, its folds run side by side.
         seconds /= min(effective_n_jobs(self._searcher.n_jobs), len(self._sizes))
+        excesses = self.limits.excesses(_means(row.limited))
         if row.complete or row.failed:
-            return Evaluation(-row.mean, seconds)
-        mean = _pruning.estimate(row.scores, self._elite[0])
+            return Evaluation(row.violation, -row.mean, excesses, seconds)
+        mean = _pruning.estimate(row.scores, self._elite[0], not row.violation)
         error = _pruning.standard_error(row.scores, self._elite)
-        return Evaluation(-mean, seconds, error)
+        return Evaluation(row.violation, -mean, excesses, seconds, error)
+
+
+def _means(values: Array) -> Array:
+    """Return the mean of each column, to the last digit as ``cv_results_`` has it."""
+    return np.array([column.copy().mean() for column in values.T])
 
 
 def _training_sizes(folds: list[Fold]) -> Array:

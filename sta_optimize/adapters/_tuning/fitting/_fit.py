@@ -24,14 +24,16 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
 from sklearn.utils.validation import _check_method_params
 
+from sta_optimize.core._checks import show
 from sta_optimize.core.checkpoint._format import Entry
 from sta_optimize.core.run._progress import progress_bar
 
 from .. import _settings
+from .._limits import Limits
 from .._settings import Plan, choose_metric
 from ..resume._call import begin, recorded_batches
 from ..resume._history import History, open_history
-from ..space._space import Candidate, Params
+from ..space._space import Params
 from . import _table
 from ._callbacks import Callbacks
 from ._cross_validation import CrossValidation, Row
@@ -90,47 +92,45 @@ def _remembered(searcher: Any) -> list[Entry]:
 def _search(searcher: Any, plan: Plan, history: History, fitter: Fitter) -> None:
     """Run the search, and publish what is finished however it ends."""
     rng = np.random.default_rng(history.header["seed"])
-    space, defaults = (
-        _settings.read_space(searcher, rng),
-        searcher.estimator.get_params(),
-    )
-    initial = [
-        Candidate(params, space.locate(params, defaults), number)
-        for number, params in enumerate(plan.initial)
-    ]
+    space = _settings.read_space(searcher, rng)
+    initial = _settings.first_candidates(plan.initial, searcher.estimator, space)
     earlier = recorded_batches(history, space, initial)
     # Only now that nothing can be refused is the last search forgotten.
     for stale in [name for name in vars(searcher) if name.startswith(_RESULTS)]:
         delattr(searcher, stale)
     searcher.n_splits_ = len(fitter.folds)
-    validation, budget = CrossValidation(searcher, fitter, history), plan.budget
+    validation = CrossValidation(searcher, fitter, history, plan.limits)
     try:
         with (
-            progress_bar(budget.n_iter, "candidates", bool(searcher.verbose)) as bar,
+            progress_bar(
+                plan.budget.n_iter, "candidates", bool(searcher.verbose)
+            ) as bar,
             suppress(SearchOver),
         ):
-            trials = Trials(space, validation, history, budget, bar)
+            trials = Trials(space, validation, history, plan.budget, bar)
             trials.resume(earlier)
-            run(trials, rng, plan.method, initial)
+            run(trials, rng, plan, initial)
         history.save()
     except BaseException:
         if (params := validation.provisional_best) is not None:
             searcher.best_params_ = params
         # Neither a warning nor a failing refit function may hide the cause.
         with warnings.catch_warnings(action="ignore"), suppress(Exception):
-            _publish(searcher, validation.rows)
+            _publish(searcher, validation.rows, plan.limits)
         raise
     finally:
         searcher._history = history.entries
-    _publish(searcher, validation.rows)
+    _publish(searcher, validation.rows, plan.limits)
 
 
-def _publish(searcher: Any, rows: list[Row]) -> None:
+def _publish(searcher: Any, rows: list[Row], limits: Limits) -> None:
     """Set ``cv_results_``, and the attributes that name the best candidate."""
     _table.check_any_fitted(rows)
     metrics = _table.metrics_of(rows)
     searcher.multimetric_ = metrics is not None
-    searcher.cv_results_ = table = _table.tabulate(rows, searcher._format_results)
+    searcher.cv_results_ = table = _table.tabulate(
+        rows, limits, searcher._format_results
+    )
     _table.warn_of_failures(rows, searcher.error_score)
     steering = choose_metric(searcher, metrics) if metrics else "score"
     if np.isnan(table[f"mean_test_{steering}"]).all():
@@ -139,16 +139,23 @@ def _publish(searcher: Any, rows: list[Row]) -> None:
             "scoring; error_score='raise' shows the cause.",
             stacklevel=2,
         )
+    if limits and not table["meets_limits"].any():
+        warnings.warn(
+            f"No candidate meets score_limits={show(searcher.score_limits)}, so the "
+            "best is the one that comes nearest. Loosen the limits, widen "
+            "param_distributions or raise n_iter.",
+            stacklevel=2,
+        )
     if metrics:
         searcher._check_refit_for_multimetric(metrics)
         if not searcher.refit:
             return
     metric = searcher.refit if metrics else "score"
     # A refit function is shown only the rows that may be chosen.
-    complete = table["n_folds"] == searcher.n_splits_
-    eligible = table if complete.all() else _table.only(table, complete)
-    chosen = searcher._select_best_index(searcher.refit, metric, eligible)
-    searcher.best_index_ = np.flatnonzero(complete)[chosen]
+    eligible = _table.eligible(rows)
+    shown = table if eligible.all() else _table.only(table, eligible)
+    chosen = searcher._select_best_index(searcher.refit, metric, shown)
+    searcher.best_index_ = np.flatnonzero(eligible)[chosen]
     searcher.best_params_ = table["params"][searcher.best_index_]
     if not callable(searcher.refit):
         searcher.best_score_ = table[f"mean_test_{metric}"][searcher.best_index_]

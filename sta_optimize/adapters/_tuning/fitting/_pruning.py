@@ -16,6 +16,8 @@ _MARGIN = 0.7
 _ELITE_SIZE = 14
 # A fold's variance is pooled with that of all folds, as if from so many candidates.
 _POOLING = 2
+# A candidate is dropped when it breaks a limit by this many standard errors.
+_LIMIT_MARGIN = 2.0
 
 
 def fold_order(sizes: Array, batch: int) -> list[int]:
@@ -53,10 +55,25 @@ def hopeless(racing: Array, elite: Array) -> Mask:
     return np.asarray(totals < leader - _MARGIN * np.sqrt(variance))
 
 
-def estimate(scores: Array, leader: Array) -> float:
-    """Return the mean that a dropped candidate would have had, below the leader's."""
+def beyond_limits(excesses: Array, complete: Array) -> bool:
+    """Tell whether a candidate is sure to break a limit, from its folds so far.
+
+    `excesses` has a row for each of those folds, and a column for each limit.
+    `complete` stacks the same for complete candidates, which show how folds vary.
+    """
+    variances = complete.var(axis=1, ddof=1).mean(axis=0)
+    errors = np.sqrt(variances * (1 / len(excesses) - 1 / complete.shape[1]))
+    return bool((excesses.mean(axis=0) > _LIMIT_MARGIN * errors).any())
+
+
+def estimate(scores: Array, leader: Array, eligible: bool) -> float:
+    """Return the mean that a dropped candidate would have had.
+
+    If it is `eligible`, and so lost by its score, that lies below the leader's.
+    """
     seen, top = ~np.isnan(scores), leader.mean()
-    return below(top + (scores - leader)[seen].mean(), top)
+    mean = float(top + (scores - leader)[seen].mean())
+    return below(mean, top) if eligible else mean
 
 
 def standard_error(scores: Array, elite: Array) -> float:

@@ -6,10 +6,12 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from scipy.optimize import NonlinearConstraint
 
 from sta_optimize.core._types import Array
 from sta_optimize.methods.tuning._proposer import Proposer
 
+from .._settings import Plan
 from ..space._space import Candidate
 from ._trials import Trials
 
@@ -21,42 +23,37 @@ _POINTS_PER_CANDIDATE = 50
 # A space counts as exhausted after this many repeats in a row: a fixed number, plus
 # a number for each candidate so far.
 _MOST_REPEATS, _REPEATS_PER_CANDIDATE = 5000, 50
-_DRAWS_AT_A_TIME = 200
+# Refusals count as repeats, and so a rule makes it wait this many times as long.
+_SLOWER_WITH_A_RULE = 4
 
 
 def run(
-    trials: Trials,
-    rng: np.random.Generator,
-    method: partial[Any] | None,
-    initial: list[Candidate],
+    trials: Trials, rng: np.random.Generator, plan: Plan, initial: list[Candidate]
 ) -> None:
-    """Score the `initial` candidates, and go on with `method` or the default."""
+    """Score the `initial` candidates, and go on with the method or the default."""
     seed, given = int(rng.integers(2**63)), 0
-    for candidate in initial:
-        given = max(given, trials.add(candidate) + 1)
+    for number, candidate in enumerate(initial):
+        row = trials.add(candidate)
+        # A method starts from initial_params alone, so that it can retrace its path
+        # through a history that lacks the estimator's own settings.
+        given = max(given, row + 1) if number < len(plan.initial) else given
         if trials.is_full:
             trials.flush()
-    if method is None:
-        _run_bayesian(trials, seed)
-        return
-    _run_method(trials, rng, method, given)
-    while _run_batch(trials, _at_random(trials, seed)):
-        pass
-
-
-def _run_bayesian(trials: Trials, seed: int) -> None:
-    """Let a model of the scores pick among the operators' candidates."""
-    space = trials.space
-    proposer = Proposer(space.unordered, space.counts, space.snap, seed)
+    if plan.method is not None:
+        _run_method(trials, rng, plan.method, len(plan.limits), given)
+    proposer = Proposer(trials.space.cube, seed)
     while True:
-        known = *trials.known(), trials.errors()
-        picks = proposer.propose(*known, trials.claim, trials.clock())
+        picks = () if plan.method else proposer.propose(trials.evidence(), trials.claim)
         if not _run_batch(trials, chain(picks, _at_random(trials, seed))):
             return
 
 
 def _run_method(
-    trials: Trials, rng: np.random.Generator, method: partial[Any], given: int
+    trials: Trials,
+    rng: np.random.Generator,
+    method: partial[Any],
+    limits: int,
+    given: int,
 ) -> None:
     """Run a general method on the unit cube, from the best of the first `given` rows.
 
@@ -64,25 +61,32 @@ def _run_method(
     """
     space = trials.space
 
-    def losses(columns: Array) -> Array:
-        rows = []
-        for point in space.snap(np.round(columns.T * _STEPS) / _STEPS):
+    def outputs(columns: Array) -> Array:
+        """Return a row of losses, above a row of excesses for each limit."""
+        points, rows = np.reshape(columns.T, (-1, space.size)), []
+        for point in space.snap(np.round(points * _STEPS) / _STEPS):
             rows.append(trials.row_of(point))
             if trials.is_full:
                 trials.flush()
         trials.flush()
-        return trials.losses(rows)
+        table = np.full((1 + limits, len(rows)), np.inf)
+        for i, row in enumerate(rows):
+            if row is not None:
+                scored = trials.evaluation(row)
+                table[:, i] = scored.loss, *scored.excesses
+        return table
 
     trials.flush()
-    points, known = trials.known(given)
+    met = NonlinearConstraint(lambda columns: outputs(columns)[1:], -np.inf, 0)
     method(
-        losses,
-        points[known.argmin()] if len(known) else None,
+        lambda columns: outputs(columns)[0],
+        trials.best_point(given),
         bounds=space.bounds,
         rng=rng,
         vectorized=True,
         maxfev=_POINTS_PER_CANDIDATE * trials.budget.n_iter,
         tol=method.keywords.get("tol", 0),
+        **({"constraints": met} if limits else {}),
     )
 
 
@@ -96,11 +100,12 @@ def _run_batch(trials: Trials, claims: Iterator[None]) -> bool:
 def _at_random(trials: Trials, seed: int) -> Iterator[None]:
     """Claim random candidates, until so many are repeats that none can be left."""
     space, misses = trials.space, 0
+    most = _MOST_REPEATS + _REPEATS_PER_CANDIDATE * trials.count
     # A stream for each batch, apart from the proposer's, so that a search can go on.
-    rng = np.random.default_rng([seed, trials.scored, 1])
-    while misses < _MOST_REPEATS + _REPEATS_PER_CANDIDATE * trials.count:
-        for point in space.snap(rng.random((_DRAWS_AT_A_TIME, space.size))):
-            misses += 1
-            if trials.claim(point):
-                misses = 0
-                yield
+    for candidate in space.draws(np.random.default_rng([seed, trials.scored, 1])):
+        count, misses = trials.count, misses + 1
+        if space.allows(candidate.params) and trials.add(candidate) == count:
+            misses = 0
+            yield
+        elif misses >= most * (_SLOWER_WITH_A_RULE if space.rule else 1):
+            return

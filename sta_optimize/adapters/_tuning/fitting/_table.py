@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from sta_optimize.core._types import Array, Mask
 
+from .._limits import Limits
 from . import _pruning
 from ._cross_validation import Row
 from ._fitter import Fit
@@ -25,7 +27,9 @@ def metrics_of(rows: list[Row]) -> list[str] | None:
     return next((list(each) for each in scores if isinstance(each, dict)), None)
 
 
-def tabulate(rows: list[Row], format_results: Callable[..., Table]) -> Table:
+def tabulate(
+    rows: list[Row], limits: Limits, format_results: Callable[..., Table]
+) -> Table:
     """Return ``cv_results_``, with scikit-learn's `format_results` for the layout."""
     metrics, folds = metrics_of(rows), range(len(rows[0].scores))
     # A fit stands in for the folds that a row lacks, since NaN would draw a warning.
@@ -37,19 +41,24 @@ def tabulate(rows: list[Row], format_results: Callable[..., Table]) -> Table:
     more = {"batch": [r.batch for r in rows], "n_folds": [len(r.fits) for r in rows]}
     table = format_results([row.params for row in rows], len(folds), fits, more)
     given = np.array([[fold in row.fits for fold in folds] for row in rows])
-    if given.all():
-        return table
-    for i in np.flatnonzero(~given.all(axis=1)):
-        for name in ("fit_time", "score_time"):
-            times = [fit[name] for fit in rows[i].fits.values()]
-            table[f"mean_{name}"][i] = np.mean(times)
-            table[f"std_{name}"][i] = np.std(times)
-    failed = np.array([row.failed for row in rows])
-    for key in list(table):
-        if key.startswith(("mean_test_", "mean_train_")):
-            with np.errstate(all="ignore"):
-                _allow_for_pruning(table, key.removeprefix("mean_"), given, failed)
+    violations = np.array([row.violation for row in rows])
+    complete = np.array([row.complete for row in rows])
+    if limits:
+        table["meets_limits"] = violations == 0
+    if not complete.all():
+        with np.errstate(all="ignore"):
+            _allow_for_pruning(table, rows, given, limits)
+    for key in table if limits or not complete.all() else ():
+        if key.startswith("rank_test_"):
+            means = table[key.replace("rank_", "mean_", 1)]
+            table[key] = _ranks(means, complete, violations)
     return table
+
+
+def eligible(rows: list[Row]) -> Mask:
+    """Tell which rows may be chosen: the complete that are nearest to the limits."""
+    least = min(row.violation for row in rows if row.complete)
+    return np.array([row.complete and row.violation == least for row in rows])
 
 
 def only(table: Table, kept: Mask) -> Table:
@@ -91,32 +100,52 @@ def _named(fit: Fit, metrics: list[str] | None) -> Fit:
     return {**fit, **scores, "fit_error": None}
 
 
-def _allow_for_pruning(table: Table, name: str, given: Mask, failed: Mask) -> None:
-    """Blank the folds that were not given, and put their rows below the complete."""
-    splits = [f"split{fold}_{name}" for fold in range(given.shape[1])]
-    scores = np.where(given, np.column_stack([table[key] for key in splits]), np.nan)
-    table.update(zip(splits, scores.T, strict=True))
-    means, complete = table[f"mean_{name}"], np.asarray(given.all(axis=1))
-    sound = complete & ~failed & np.isfinite(means)
-    leader = _pruning.best_of(scores[sound])[0] if sound.any() else scores[0] * np.nan
-    for i in np.flatnonzero(~complete):
-        seen = scores[i, given[i]]
-        table[f"std_{name}"][i] = seen.std()
-        if failed[i] or np.isnan(seen).any():
-            means[i] = _pruning.below(seen.mean(), leader.mean())
-        else:
-            means[i] = _pruning.estimate(scores[i], leader)
-    if f"rank_{name}" in table:
-        table[f"rank_{name}"] = _ranks(means, complete)
+def _allow_for_pruning(
+    table: Table, rows: list[Row], given: Mask, limits: Limits
+) -> None:
+    """Blank the folds that were not given, and estimate the means over all folds."""
+    pruned = np.flatnonzero(~given.all(axis=1))
+    for i, name in product(pruned, ("fit_time", "score_time")):
+        times = [rows[i].fits[fold][name] for fold in sorted(rows[i].fits)]
+        table[f"mean_{name}"][i], table[f"std_{name}"][i] = (
+            np.mean(times),
+            np.std(times),
+        )
+    rivals = eligible(rows) & [not row.failed for row in rows]
+    limited = {f"test_{name}" for name in limits.names}
+    means = [key for key in table if key.startswith(("mean_test_", "mean_train_"))]
+    for name in (key.removeprefix("mean_") for key in means):
+        splits = [f"split{fold}_{name}" for fold in range(given.shape[1])]
+        scores = np.where(given, np.column_stack([table[k] for k in splits]), np.nan)
+        table.update(zip(splits, scores.T, strict=True))
+        sound = scores[rivals & np.isfinite(table[f"mean_{name}"])]
+        leader = _pruning.best_of(sound)[0] if len(sound) else scores[0] * np.nan
+        for i in pruned:
+            seen = scores[i, given[i]]
+            if rows[i].failed or np.isnan(seen).any():
+                mean = _pruning.below(seen.mean(), leader.mean())
+            elif name in limited:  # This is the value by which it was judged.
+                mean = seen.mean()
+            else:
+                mean = _pruning.estimate(scores[i], leader, not rows[i].violation)
+            table[f"mean_{name}"][i], table[f"std_{name}"][i] = mean, seen.std()
 
 
-def _ranks(means: Array, complete: Mask) -> Any:
-    """Rank the complete rows, then the pruned, and last those without a score."""
+def _ranks(means: Array, complete: Mask, violations: Array) -> Any:
+    """Rank by the limits, then the complete before the pruned, and then by the mean.
+
+    Rows without a score come last, but even so a complete row has the first rank.
+    """
     blank = np.isnan(means)
-    # If a metric has no score at all, its first rank must still go to a complete row.
-    tiers = np.where(blank, 2 + (blank.all() & ~complete), ~complete)
-    places = rankdata(np.where(blank, np.inf, -means), method="min")
-    return rankdata(tiers * len(means) + places, method="min").astype(np.int32)
+    keys = (
+        blank | np.isinf(violations),
+        violations > 0,
+        ~complete & (~blank | blank.all()),
+        violations,
+        np.where(blank, np.inf, -means),
+    )
+    places = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1]
+    return rankdata(places.ravel(), method="min").astype(np.int32)
 
 
 def _cause(traceback: str) -> str:

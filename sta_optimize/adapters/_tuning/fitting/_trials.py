@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sta_optimize.core._types import Array
-from sta_optimize.methods.tuning._costs import Clock
+from sta_optimize.methods.tuning._evidence import Clock, Evidence
 
 from .._settings import Budget
 from ..resume._call import entry_of
@@ -40,7 +40,7 @@ class Trials:
         self._validation, self._history, self._bar = validation, history, bar
         self._started = time.monotonic()
         self._rows: dict[Hashable, int] = {}
-        self._rows_by_point: dict[bytes, int] = {}
+        self._rows_by_point: dict[bytes, int | None] = {}
         self._candidates: list[Candidate] = []
         self._evaluations: list[Evaluation] = []
 
@@ -61,12 +61,13 @@ class Trials:
             self._candidates.append(candidate)
         return row
 
-    def row_of(self, point: Array) -> int:
-        """Do as `add` does, for the candidate at a snapped point."""
+    def row_of(self, point: Array) -> int | None:
+        """Do as `add` does for a snapped point, or return None if it is not allowed."""
         key = point.tobytes()
         if key not in self._rows_by_point:
             candidate = Candidate(self.space.decode(point), point)
-            self._rows_by_point[key] = self.add(candidate)
+            allowed = self.space.allows(candidate.params)
+            self._rows_by_point[key] = self.add(candidate) if allowed else None
         return self._rows_by_point[key]
 
     def claim(self, point: Array) -> bool:
@@ -101,41 +102,45 @@ class Trials:
             if self._is_late():
                 raise SearchOver
 
-    def losses(self, rows: list[int]) -> Array:
-        """Return the negated scores of scored rows, with inf for a failure."""
-        return np.array([self._evaluations[row].loss for row in rows])
+    def evaluation(self, row: int) -> Evaluation:
+        """Return how a scored row did."""
+        return self._evaluations[row]
 
-    def known(self, first: int | None = None) -> tuple[Array, Array]:
-        """Return the scored points that lie in the space, and their losses.
+    def best_point(self, first: int) -> Array | None:
+        """Return the best of the `first` candidates that lie in the space, if any."""
+        rows = [row for row in self._located() if row < first]
+        return self._candidates[min(rows, key=self._standing)].point if rows else None
 
-        With `first`, only so many candidates are looked at.
-        """
-        rows = self._located(first)
+    def evidence(self) -> Evidence:
+        """Return the scored candidates that lie in the space."""
+        rows = self._located()
+        scored = [self._evaluations[row] for row in rows]
         points = np.array([self._candidates[row].point for row in rows])
-        return points.reshape(-1, self.space.size), self.losses(rows)
-
-    def errors(self) -> Array:
-        """Return the standard errors of the `known` losses, which pruning causes."""
-        return np.array([self._evaluations[row].error for row in self._located()])
-
-    def clock(self) -> Clock | None:
-        """Return the times of the `known` points, if the search has a time limit."""
-        if self.budget.max_time == math.inf:
-            return None
-        spent = time.monotonic() - self._started
-        seconds = np.array([self._evaluations[row].seconds for row in self._located()])
-        return Clock(seconds, spent, max(self.budget.max_time - spent, 0.0))
+        excesses = np.array([each.excesses for each in scored])
+        clock = None
+        if self.budget.max_time < math.inf:
+            spent = time.monotonic() - self._started
+            seconds = np.array([each.seconds for each in scored])
+            clock = Clock(seconds, spent, max(self.budget.max_time - spent, 0.0))
+        return Evidence(
+            points.reshape(len(rows), self.space.size),
+            np.array([each.loss for each in scored]),
+            np.array([each.error for each in scored]),
+            excesses.reshape(len(rows), len(self._validation.limits)),
+            clock,
+        )
 
     def _score_queue(self) -> None:
         batch = self._candidates[self.scored : self.budget.n_iter]
         params = [each.params for each in batch]
         evaluations = self._validation.score(params, self._is_late)
         self._evaluations += evaluations
-        losses = [each.loss for each in self._evaluations]
-        best = int(np.argmin(losses))
-        self._bar.set_postfix_str(f"best score {-losses[best]:.6g}", refresh=False)
+        best = min(range(self.scored), key=self._standing)
+        violation, loss = self._standing(best)
+        text = f"best score {-loss:.6g}" + ", beyond the limits" * bool(violation)
+        self._bar.set_postfix_str(text, refresh=False)
         self._bar.update(len(evaluations))
-        waited = self.scored - 1 - best if losses[best] < math.inf else 0
+        waited = self.scored - 1 - best if loss < math.inf else 0
         if (
             self.scored >= self.budget.n_iter
             or waited >= self.budget.patience
@@ -144,8 +149,11 @@ class Trials:
         ):
             raise SearchOver
 
-    def _located(self, first: int | None = None) -> list[int]:
-        rows = range(self.scored)[:first]
+    def _standing(self, row: int) -> tuple[float, float]:
+        return self._evaluations[row].violation, self._evaluations[row].loss
+
+    def _located(self) -> list[int]:
+        rows = range(self.scored)
         return [row for row in rows if self._candidates[row].point is not None]
 
     def _is_late(self) -> bool:

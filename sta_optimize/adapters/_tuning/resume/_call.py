@@ -81,11 +81,15 @@ def recorded_batches(
             found = initial[entry["initial"]]
         elif len(point) == space.size:
             found = Candidate(space.decode(point), point)
+        if found is None and "initial" in entry:
+            history.refuse("the estimator's own settings, which are now left out")
         if found is None or _digest(found.params) != entry["params"]:
             history.refuse(
                 "other values drawn from param_distributions",
                 " An rvs method must draw from the random_state that it is given.",
             )
+        if found.initial is None and not space.allows(found.params):
+            history.refuse(f"{found.params!r}, which param_constraint now refuses")
         return found
 
     return [list(map(restore, batch)) for batch in history.batches]

@@ -1,11 +1,13 @@
 """One hyperparameter as an axis of the unit cube, in which the search works."""
 
+import math
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any, Protocol
+from typing import Any
 
 import joblib
 import numpy as np
@@ -26,7 +28,7 @@ _DRAWS, _TERMS = 20_000, 1_000_000
 _EXACT = 2**53
 
 
-class Axis(Protocol):
+class Axis(ABC):
     """Maps positions from 0 to 1 to values. A uniform position gives a random draw.
 
     Attributes
@@ -35,20 +37,37 @@ class Axis(Protocol):
         Whether the values are mere labels, so that near positions say nothing.
     is_count : bool
         Whether they are whole numbers, whose low end is likely to be cheap to fit.
+    length : float
+        The number of values, which may be inf.
     identity : hashable
         Equal for axes that have the same values.
     """
 
     unordered: bool
     is_count: bool
+    length: float
     identity: Hashable
 
+    @abstractmethod
     def snap(self, u: Array) -> Array:
         """Move positions that mean the same value to one place."""
 
-    def value(self, u: float) -> Any:
-        """Return the value at a position."""
+    @abstractmethod
+    def values_at(self, u: Array) -> list[Any]:
+        """Return the value at each position."""
 
+    def value(self, u: float) -> Any:
+        """Return the value at one position."""
+        return self.values_at(np.array([u]))[0]
+
+    def holding(self, value: Any) -> list[Any]:
+        """Return a list of the axis's own value that equals this one, if it has any."""
+        if math.isnan(u := self.position(value)):
+            return []
+        found = self.value(self.snap(np.array([u]))[0])
+        return [found] if self.unordered or math.isclose(found, value) else []
+
+    @abstractmethod
     def position(self, value: Any) -> float:
         """Return the position of a value, or NaN if it has none."""
 
@@ -108,7 +127,7 @@ def _choices(given: Any) -> Axis:
             if counts and counts != kinds:
                 return _Numbers(numbers, np.array([type(v) in counts for v in values]))
             return _Numbers(numbers, bool(counts))
-    return _Labels(list(values))
+    return Labels(list(values))
 
 
 def _tabulated(distribution: Any) -> Axis | None:
@@ -163,7 +182,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and value == value
 
 
-class _Distribution:
+class _Distribution(Axis):
     """A SciPy distribution, through its quantiles; log scales come with them."""
 
     unordered = False
@@ -184,6 +203,7 @@ class _Distribution:
         self._distribution, self._discrete = distribution, discrete
         table = getattr(kind, "xk", probe)
         self.is_count = discrete and bool((np.asarray(table) % 1 == 0).all())
+        self.length = probe[-1] - probe[0] + 1 if self.is_count else math.inf
         self.identity: Hashable = discrete, probe.tobytes()
 
     def snap(self, u: Array) -> Array:
@@ -195,9 +215,17 @@ class _Distribution:
             self._distribution.cdf(values) - self._distribution.pmf(values) / 2
         )
 
-    def value(self, u: float) -> Any:
-        value = self._distribution.ppf(u)
-        return int(value) if self.is_count else float(value)
+    def values_at(self, u: Array) -> list[Any]:
+        return list(map(int if self.is_count else float, self._distribution.ppf(u)))
+
+    def holding(self, value: Any) -> list[Any]:
+        if self._discrete or not is_number(value):
+            return super().holding(value)
+        low, high = self._distribution.support()
+        inside = low <= value <= high or any(
+            math.isclose(value, e) for e in (low, high)
+        )
+        return [value] if inside else []
 
     def position(self, value: Any) -> float:
         if not is_number(value):
@@ -208,7 +236,7 @@ class _Distribution:
         )
 
 
-class _Range:
+class _Range(Axis):
     """A range that is too long to list."""
 
     unordered, is_count = False, True
@@ -216,16 +244,16 @@ class _Range:
     def __init__(self, given: range) -> None:
         self._range = given if given.step > 0 else given[::-1]
         # len() overflows on the longest.
-        self._length = self._range.index(self._range[-1]) + 1
+        self.length = self._length = self._range.index(self._range[-1]) + 1
         self.identity: Hashable = self._range
 
     def snap(self, u: Array) -> Array:
         length = float(self._length)
         return np.asarray((np.clip(np.floor(u * length), 0, length - 1) + 0.5) / length)
 
-    def value(self, u: float) -> Any:
-        index = int(Fraction(float(u)) * self._length)
-        return self._range[min(index, self._length - 1)]
+    def values_at(self, u: Array) -> list[Any]:
+        places = (int(Fraction(each) * self._length) for each in u.tolist())
+        return [self._range[min(place, self._length - 1)] for place in places]
 
     def position(self, value: Any) -> float:
         if not is_number(value):
@@ -234,21 +262,21 @@ class _Range:
         return float((min(max(index, 0), self._length - 1) + 0.5) / self._length)
 
 
-class _Listed:
+class _Listed(Axis):
     """Distinct values, each with a stretch of the axis as long as its weight."""
 
     def __init__(self, values: Any, weights: Array) -> None:
-        self.values = values
+        self.values, self.length = values, len(values)
         shares = weights / weights.sum()
         self._edges = shares.cumsum()[:-1]
-        self._middles = shares.cumsum() - shares / 2
+        self.middles = shares.cumsum() - shares / 2
 
     def snap(self, u: Array) -> Array:
-        middles: Array = self._middles[self._edges.searchsorted(u)]
+        middles: Array = self.middles[self._edges.searchsorted(u)]
         return middles
 
-    def value(self, u: float) -> Any:
-        return self.values[self._edges.searchsorted(u)]
+    def values_at(self, u: Array) -> list[Any]:
+        return [self.values[i] for i in self._edges.searchsorted(u)]
 
 
 class _Numbers(_Listed):
@@ -279,10 +307,15 @@ class _Numbers(_Listed):
     def position(self, value: Any) -> float:
         if not is_number(value):
             return np.nan
-        return float(np.interp(value, self._keys, self._middles))
+        return float(np.interp(value, self._keys, self.middles))
+
+    def holding(self, value: Any) -> list[Any]:
+        # The list may have both 1 and 1.0, which differ.
+        same = self.values[self._keys == value] if is_number(value) else ()
+        return [v for v in same if token(v) == token(value)] or super().holding(value)
 
 
-class _Labels(_Listed):
+class Labels(_Listed):
     """A list of anything but numbers alone, which has no order."""
 
     unordered, is_count = True, False
@@ -294,7 +327,7 @@ class _Labels(_Listed):
         super().__init__(
             [first[key] for key in counts], np.array(list(counts.values()), dtype=float)
         )
-        self._positions = dict(zip(counts, self._middles.tolist(), strict=True))
+        self._positions = dict(zip(counts, self.middles.tolist(), strict=True))
         self.identity: Hashable = tuple(counts)
 
     def position(self, value: Any) -> float:

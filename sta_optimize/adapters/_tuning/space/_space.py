@@ -1,17 +1,27 @@
 """``param_distributions`` as a unit cube, conditional parameters included."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+import re
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sta_optimize.core._checks import show
 from sta_optimize.core._types import Array
+from sta_optimize.methods.tuning._evidence import Cube, Siblings
 
-from ._axes import Axis, is_number, make_axis, token
+from ._axes import Axis, Labels, is_number, make_axis, token
 
 Params: TypeAlias = dict[str, Any]
+Rule: TypeAlias = Callable[[Params], Any]
+
+# An ordered axis with at most so many values is a short list, of which any may be best.
+_SHORT = 6
+# A rule must allow so many of so many random candidates.
+_LEAST_ALLOWED, _TEST_DRAWS = 10, 10_000
+_DRAWS_AT_A_TIME = 200
 
 
 class Candidate(NamedTuple):
@@ -35,11 +45,16 @@ class ParameterSpace:
     """Axis 0 picks one of the dicts, and each other axis is a hyperparameter.
 
     Dicts that give a name the same distribution share an axis, so that what is
-    learned in one carries over to the others.
+    learned in one carries over to the others. `rule` is ``param_constraint``.
     """
 
-    def __init__(self, param_distributions: Any, rng: np.random.Generator) -> None:
-        dicts = param_distributions
+    def __init__(
+        self,
+        param_distributions: Any,
+        rng: np.random.Generator,
+        rule: Rule | None = None,
+    ) -> None:
+        self.rule, dicts = rule, param_distributions
         dicts = [dicts] if isinstance(dicts, Mapping) else dicts
         if not isinstance(dicts, list | tuple) or not all(
             isinstance(each, Mapping) and all(isinstance(name, str) for name in each)
@@ -68,10 +83,16 @@ class ParameterSpace:
         # With one dict the first axis is fixed, and a method need not search it.
         self.bounds = [(0.0, float(len(dicts) > 1))] + [(0.0, 1.0)] * (self.size - 1)
         self.unordered = np.array([True, *(axis.unordered for axis in self._axes[1:])])
-        self.counts = np.array([False, *(axis.is_count for axis in self._axes[1:])])
         self._active = np.zeros((len(dicts), self.size), dtype=bool)
         for row, branch in zip(self._active, self._branches, strict=True):
             row[[0, *branch.values()]] = True
+
+    @property
+    def cube(self) -> Cube:
+        """What the strategy needs to know of the axes."""
+        counts = np.array([axis.is_count for axis in self._axes]) & ~self.unordered
+        wide = np.array([axis.length > _SHORT for axis in self._axes]) & ~self.unordered
+        return Cube(self.unordered, counts, wide, self.snap, self._siblings())
 
     def snap(self, points: Array) -> Array:
         """Move rows that mean the same candidate to one point."""
@@ -84,6 +105,54 @@ class ParameterSpace:
         """Return the candidate at a snapped point."""
         branch = self._branches[self._axes[0].value(point[0])]
         return {name: self._axes[i].value(point[i]) for name, i in branch.items()}
+
+    def allows(self, params: Params) -> bool:
+        """Tell whether the rule lets a candidate be fitted."""
+        try:
+            return self.rule is None or bool(self.rule(dict(params)))
+        except Exception as error:
+            error.add_note(
+                f"param_constraint raised this for {params!r}. It is given only the "
+                "parameters of the candidate's own dict in param_distributions."
+            )
+            raise
+
+    def draws(self, rng: np.random.Generator) -> Iterator[Candidate]:
+        """Yield random candidates without end, whatever the rule says of them."""
+        while True:
+            points = self.snap(rng.random((_DRAWS_AT_A_TIME, self.size)))
+            columns = zip(self._axes, points.T, strict=True)
+            rows = zip(*(axis.values_at(u) for axis, u in columns), strict=True)
+            for point, row in zip(points, rows, strict=True):
+                branch = self._branches[row[0]]
+                yield Candidate({name: row[i] for name, i in branch.items()}, point)
+
+    def check_rule(self) -> None:
+        """Refuse a rule that leaves too little to be found."""
+        allowed = 0
+        for candidate in islice(self.draws(np.random.default_rng(0)), _TEST_DRAWS):
+            allowed += self.allows(candidate.params)
+            if allowed == _LEAST_ALLOWED:
+                return
+        raise ValueError(
+            f"param_constraint allowed {allowed} of {_TEST_DRAWS:,} random candidates, "
+            f"and refused such as {candidate.params!r}. It must return True for those "
+            "that may be fitted. If so few may, narrow param_distributions, or list "
+            "the allowed combinations there as dicts."
+        )
+
+    def holding(self, settings: Params) -> Params | None:
+        """Return the candidate that leaves an estimator's `settings` as they are."""
+        for branch in self._branches:
+            found = {
+                name: value
+                for name, i in branch.items()
+                if name in settings
+                for value in self._axes[i].holding(settings[name])
+            }
+            if len(found) == len(branch):
+                return found
+        return None
 
     def locate(self, params: Params, defaults: Params) -> Array | None:
         """Return the point that is nearest to a candidate, if it fits any dict."""
@@ -124,7 +193,7 @@ class ParameterSpace:
             name
             for name in everywhere
             if all(
-                axis.unordered or len(getattr(axis, "values", ())) == 1
+                axis.unordered or axis.length == 1
                 for axis in self.axes_of(name).values()
             )
         ]
@@ -139,3 +208,17 @@ class ParameterSpace:
                 if any(other.startswith(f"{name}__") for other in branch):
                     for value in getattr(self._axes[i], "values", ()):
                         yield {**middle, name: value}
+
+    def _siblings(self) -> list[Siblings]:
+        """Group the axes with the same values whose names differ only in a number."""
+        groups: dict[Hashable, list[int]] = {}
+        for name in self.names:
+            for i, axis in self.axes_of(name).items():
+                key = re.sub(r"\d+", "0", name), axis.identity
+                if axis.length > 1:
+                    groups.setdefault(key, []).append(i)
+        return [
+            Siblings(axes, first.middles if isinstance(first, Labels) else None)
+            for axes in groups.values()
+            if len(axes) > 1 and (first := self._axes[axes[0]])
+        ]
