@@ -123,15 +123,15 @@ def test_the_choice_of_a_dict_counts_for_the_parameter_that_names_it(kinds):
     # Half the time, changing the dict changes the score by b: 1/12. And b has 1/24.
     expected = {"kind": 2 / 3, "b": 1 / 3, "a": 0, "c": 0}
     assert search.param_importances_ == pytest.approx(expected, abs=0.07)
-    drawn = marks(panels(search.plot_params())["b"])["complete"]
+    drawn = np.vstack(list(marks(panels(search.plot_params())["b"]).values()))
     assert np.isnan(drawn[:, 0]).any()
 
 
 @pytest.mark.parametrize("error_score", [np.nan, 100])
 def test_a_parameter_that_causes_failures_matters(error_score):
-    search = tune(
-        lambda m: None if m.c > 0.6 else m.a, error_score=error_score, refit=False
-    )
+    # A large first batch is spread out, and so meets enough failures to place them.
+    options = {"error_score": error_score, "refit": False, "batch_size": 20}
+    search = tune(lambda m: None if m.c > 0.6 else m.a, **options)
     shares = search.param_importances_
     assert min(shares["a"], shares["c"]) > 0.2 > shares["b"]
     drawn = marks(rendered(search.plot_params())["c"])

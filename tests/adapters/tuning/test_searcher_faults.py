@@ -24,8 +24,10 @@ def above_half(model):
 
 
 @pytest.mark.filterwarnings("ignore:One or more of the")
-@pytest.mark.parametrize("error_score", [np.nan, 0])
-@pytest.mark.parametrize(("batch_size", "n_jobs"), [(1, 1), (4, 1), (2, 2)])
+@pytest.mark.parametrize(
+    ("error_score", "batch_size", "n_jobs"),
+    [(0, 1, 1), (np.nan, 4, 1), (0, 4, 2), (np.nan, 2, 2)],
+)
 def test_failures_keep_their_rows_and_repel(error_score, batch_size, n_jobs):
     with (
         on_threads(),

@@ -129,7 +129,7 @@ def test_a_finished_search_is_only_refitted(path):
 def test_workers_keep_the_finished_fits_of_an_interrupted_batch(path, monkeypatch):
     """The second batch is interrupted once its first two candidates are recorded."""
     whole, recorded, add_fit = run(), threading.Event(), History.add_fit
-    finished = [each["a"] for each in whole.cv_results_["params"][:6]]
+    finished = whole.cv_results_["params"][:6]
 
     def watch(history, candidate, fold, fit):
         add_fit(history, candidate, fold, fit)
@@ -137,7 +137,7 @@ def test_workers_keep_the_finished_fits_of_an_interrupted_batch(path, monkeypatc
             recorded.set()
 
     def impatient(model, X, y):
-        if model.a not in finished:
+        if {name: getattr(model, name) for name in SPACE} not in finished:
             recorded.wait(60)
             raise KeyboardInterrupt
 
