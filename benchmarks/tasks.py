@@ -4,7 +4,7 @@ The strategy's constants were chosen on `development`. Published figures come fr
 `held_out`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import loguniform, randint, uniform
@@ -29,6 +29,9 @@ class Task:
     estimator: object
     space: dict | list
     data: tuple
+    # A scorer that gives a model's size, and the most that its mean may be.
+    size: object = None
+    most: float = np.inf
 
 
 def _first(count, loader):
@@ -295,4 +298,31 @@ def held_out():
             },
             friedman3,
         ),
+    ]
+
+
+def _leaves(model, *_):
+    return sum(tree.get_n_leaves() for tree in np.ravel(model.estimators_))
+
+
+def _support_vectors(model, *_):
+    return len(model.support_)
+
+
+def _coefficients(model, *_):
+    return np.count_nonzero(model.coef_)
+
+
+def limited():
+    """Some of `held_out`, with a size that the best models there exceed."""
+    limits = {
+        "NuSVR, Friedman 3": (_support_vectors, 30),
+        "elastic net, low-rank regression": (_coefficients, 10),
+        "boosting, Friedman 2": (_leaves, 40),
+        "extra trees, Friedman 3": (_leaves, 60),
+    }
+    return [
+        replace(task, size=limits[task.name][0], most=limits[task.name][1])
+        for task in held_out()
+        if task.name in limits
     ]

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import optuna
-from flaml import CFO, tune
 from peers import Finished
 from sklearn.base import clone
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
@@ -89,6 +88,16 @@ def wilcoxon(task, seed, referee):
         study.tell(trial, np.mean(scores))
 
 
+def warm_up_gaussian_process():
+    """Have GPSampler import what it needs, before any clock starts."""
+    import torch
+
+    torch.set_num_threads(1)
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.GPSampler(n_startup_trials=2))
+    study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=3)
+
+
 def gaussian_process(task, seed, referee):
     sampler = optuna.samplers.GPSampler(seed=seed)
     study = optuna.create_study(direction="maximize", sampler=sampler)
@@ -99,6 +108,8 @@ def gaussian_process(task, seed, referee):
 
 def flaml(task, seed, referee):
     """Run CFO, the default of FLAML's AutoML, from the cheapest settings."""
+    from flaml import CFO, tune
+
     domains, choices = {}, {}
     for name, law in task.space.items():
         if not isinstance(law, list):

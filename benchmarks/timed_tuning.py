@@ -1,8 +1,7 @@
 """STASearchCV on real tables: at equal processor time, and with and without pruning.
 
-The figure is the chance that one of our runs chooses a better candidate than one of
-the peer's on the same task, with ties counting half. The chosen candidate is scored
-afresh, by cross-validation and on rows that the search never saw.
+The candidate that a run chooses is scored afresh, by cross-validation and on rows that
+the search never saw.
 """
 
 import argparse
@@ -15,10 +14,17 @@ import numpy as np
 import optuna
 import tables
 from joblib import Memory, Parallel, delayed
+from pairs import show
 from sklearn.metrics import get_scorer
 from threadpoolctl import threadpool_limits
-from timed_peers import ENDLESS, FOLDS, PEERS, configured, fold_scores
-from tuning import chance, warm_up_gaussian_process
+from timed_peers import (
+    ENDLESS,
+    FOLDS,
+    PEERS,
+    configured,
+    fold_scores,
+    warm_up_gaussian_process,
+)
 
 from sta_optimize import STASearchCV
 
@@ -70,6 +76,8 @@ def timed(solver, name, seed, seconds):
         next(fold_scores(task, task.cheapest))
         if solver == "GP":
             warm_up_gaussian_process()
+        if solver == "FLAML":
+            import flaml  # noqa: F401
         # Our searcher, scikit-learn's fit times and FLAML read the wall clock. Give
         # them processor time, so that other work on the machine changes nothing.
         with patch.multiple(time, monotonic=time.process_time, time=time.process_time):
@@ -106,41 +114,40 @@ def runs(function, solver, budget, args):
     return table
 
 
-def chances(ours, theirs):
-    """Return, for each task, the chance by each of the two scores."""
-    pairs = zip(ours, theirs, strict=True)
-    return np.array([[chance(a[:, i], b[:, i]) for i in (0, 1)] for a, b in pairs])
-
-
-def show(label, rows):
-    cells = (f"{a:12.2f}{b:6.2f}" for a, b in [*rows, np.mean(rows, axis=0)])
-    print(f"{label:<14}{''.join(cells)}")
+def compare(peer, ours, theirs):
+    for i, judge in enumerate(("cross-validated", "rows held back")):
+        show(f"against {peer}, {judge}", ours[..., i], theirs[..., i])
 
 
 def equal_time(args):
-    results = {s: runs(timed, s, args.seconds, args) for s in args.solvers}
-    for ours in (solver for solver in results if solver in OURS):
-        print(f"The chance that {ours} wins, for each task and on average")
-        for peer in (solver for solver in results if solver != ours):
-            show(peer, chances(results[ours], results[peer]))
+    ours = runs(timed, "pruned", args.seconds, args)
+    for peer in args.peers:
+        compare(peer, ours, runs(timed, peer, args.seconds, args))
 
 
 def pruning(args):
     pruned, unpruned = (runs(counted, solver, args.n_iter, args) for solver in OURS)
-    print("Pruned beside unpruned, for each task and on average")
-    show("chance", chances(pruned, unpruned))
-    show("fits, time", pruned[..., 2:].sum(axis=1) / unpruned[..., 2:].sum(axis=1))
+    compare("unpruned", pruned, unpruned)
+    fits, seconds = (pruned[..., 2:].sum(axis=1) / unpruned[..., 2:].sum(axis=1)).mean(
+        0
+    )
+    print(f"Pruning makes {fits:.0%} of the fits in {seconds:.0%} of the time.")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=["time", "prune"])
     parser.add_argument("--development", action="store_true", help="the other tasks")
-    solvers = [*OURS, *PEERS]
-    parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
+    parser.add_argument(
+        "--peers",
+        nargs="+",
+        choices=[*PEERS, "unpruned"],
+        default=["TPE+Wilcoxon"],
+        help="for time",
+    )
     parser.add_argument("--seconds", type=float, default=6.0, help="for time")
     parser.add_argument("--n-iter", type=int, default=40, help="for prune")
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     args.tasks = list(tables.DEVELOPMENT if args.development else tables.HELD_OUT)
