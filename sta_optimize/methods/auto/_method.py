@@ -12,7 +12,11 @@ from sta_optimize.methods.local._gradient_descent import gradient_descent
 from sta_optimize.methods.local._model_descent import model_descent
 from sta_optimize.methods.local._refine import local_search
 from sta_optimize.methods.probes._noise import measure_noise, screen_noise
-from sta_optimize.methods.probes._smoothness import in_wide_basin, looks_quadratic
+from sta_optimize.methods.probes._smoothness import (
+    in_wide_basin,
+    is_rugged,
+    looks_quadratic,
+)
 
 from ._coordinate_search import is_separable, minimize_separable
 from ._enumeration import is_countable, try_every_point
@@ -24,6 +28,8 @@ _HEAD_START = 8
 # Where rows tie the integers, outer approximation starts alone: for so many evaluations
 # or programs for each variable. Tuned on small problems of MINLPLib.
 _ASSIGNMENT_START = (30, 4)
+# From so many variables, a descent costs more than the tests for its alternatives.
+_MANY = 6
 # On exact values, only the first descent starts with the trust region, and only up to
 # this many variables. It gets so many evaluations for each, and without constraints at
 # least so many in all. Tuned on CUTEst and bbob.
@@ -88,13 +94,14 @@ def auto(search: Search, *, batch_size: Count = 1, noise: Deviation = None) -> N
     search.noise.declare(noise)
     with search.remembering(), search.filling(SpareMoves(search, batch_size)):
         screen_noise(search, start(search))
+        is_settled = True
         if is_countable(search.space) and not search.noise.random:
             try_every_point(search)
             search.end_iteration(converged=True)
         elif not _starts_with_assignments(search):
-            _descend_from_start(search)
+            is_settled = _descend_from_start(search)
             search.end_iteration(converged=False)
-        _run_portfolio(search)
+        _run_portfolio(search, is_settled)
 
 
 def _starts_with_assignments(search: Search) -> bool:
@@ -102,15 +109,23 @@ def _starts_with_assignments(search: Search) -> bool:
     return is_mixed_integer(search) and search.domain.ties_integers
 
 
-def _descend_from_start(search: Search) -> None:
-    """Run the first local search, or solve a separable problem axis by axis."""
+def _descend_from_start(search: Search) -> bool:
+    """Run the first local search, or solve a separable problem axis by axis.
+
+    On a rugged objective the nearest minimum is not worth its last digits. The result
+    tells whether the search went all the way to it.
+    """
     space, steps = search.space, search.differences
-    plain = not (search.has_jacobians or space.has_integers or steps.given)
     if prefers_models(search) or fills_models(search):
         local_search(search, search.best)
         if is_separable(search):
             minimize_separable(search)
-        return
+        return True
+    plain = not (search.has_jacobians or space.has_integers or steps.given)
+    probes = plain and space.size >= _MANY and not search.is_constrained
+    if probes and is_separable(search) and is_rugged(search):
+        minimize_separable(search)
+        return True
     if plain and space.size <= _MODELLED_SIZE:
         least = 0 if search.is_constrained else _LEAST_MODELLED
         budget = max(least, _MODELLED_EACH * (space.size + 1))
@@ -120,18 +135,21 @@ def _descend_from_start(search: Search) -> None:
         gradient_descent(search, search.best, cautious=True, zoom=_FIRST_STEP)
     if is_separable(search):
         minimize_separable(search)
+    elif probes and is_rugged(search):
+        return False
     else:
         local_search(search, search.best)
     if search.best.usable and not search.noise.known:
         # Noise that was negligible at the start may matter at this smaller value.
         measure_noise(search, search.best)
+    return True
 
 
-def _run_portfolio(search: Search) -> None:
+def _run_portfolio(search: Search, is_settled: bool) -> None:
     """Share the evaluations among the stages, round by round, until the run ends."""
     portfolio = Portfolio(search)
     free = not (search.is_constrained or search.noise.random)
-    smooth = free and in_wide_basin(search)
+    smooth = free and is_settled and in_wide_basin(search)
     if smooth and search.limits.tol and not search.space.has_integers:
         with search.undisturbed():
             convex = looks_quadratic(search)
