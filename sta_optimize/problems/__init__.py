@@ -1,5 +1,6 @@
 """Problems with known optima, ready for ``scipy.optimize.minimize``."""
 
+from ._decisions import sensor_placement, unit_commitment
 from ._designs import (
     cantilever,
     designs,
@@ -29,10 +30,12 @@ __all__ = [
     "pressure_vessel",
     "random_sensor_network",
     "sensor_network",
+    "sensor_placement",
     "speed_reducer",
     "spring",
     "suite",
     "three_bar_truss",
+    "unit_commitment",
     "welded_beam",
     "welded_beam_tradeoff",
 ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import LinearConstraint
 
 from sta_optimize.core._checks import as_floats
 from sta_optimize.core._types import Array, Mask
@@ -31,7 +31,7 @@ class Problem:
         A start inside the bounds. It need not be feasible.
     bounds : list of (float, float)
         Each variable's range.
-    constraints : tuple of NonlinearConstraint, optional
+    constraints : tuple of NonlinearConstraint or LinearConstraint, optional
         The constraints.
     integrality : ndarray of bool, optional
         Which variables are whole numbers; None if there are none.
@@ -74,7 +74,7 @@ class Problem:
     fun: Callable[[Array], Any] = field(repr=False)
     x0: Array = field(repr=False)
     bounds: list[tuple[float, float]] = field(repr=False)
-    constraints: tuple[NonlinearConstraint, ...] = field(default=(), repr=False)
+    constraints: tuple[Any, ...] = field(default=(), repr=False)
     integrality: Mask | None = field(default=None, repr=False)
     optimum: float | None = None
     solution: Array | None = field(default=None, repr=False)
@@ -179,8 +179,10 @@ class Problem:
         ['deflection', 'shear stress']
         """
         slack: list[float] = []
+        point = as_floats("x", x)
         for constraint in self.constraints:
-            value = constraint.fun(as_floats("x", x))
+            is_linear = isinstance(constraint, LinearConstraint)
+            value = constraint.A @ point if is_linear else constraint.fun(point)
             c = as_floats("The value of a constraint", value).ravel()
             slack.extend(np.minimum(c - constraint.lb, constraint.ub - c))
         names = self.constraint_names or [f"c{i}" for i in range(len(slack))]

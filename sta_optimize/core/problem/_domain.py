@@ -119,6 +119,11 @@ class Domain:
         violation[inside] = self._curved_violation(points[inside])
         return violation
 
+    def curved_values(self, x: Array) -> dict[str, Array]:
+        """Return the values of the `curved` constraints at `x`, by their names."""
+        full = self.space.complete(self.space.repair(x[None]))
+        return {each.name: self._compute(each, full)[0] for each in self.curved}
+
     def admits(self, points: Array) -> Mask:
         """Tell for which points' integers each row, taken alone, can still be met."""
         v = self.rows.values(points)

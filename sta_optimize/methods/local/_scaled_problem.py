@@ -164,6 +164,14 @@ class ScaledProblem:
         if self._is_moved:
             # The point may have been rounded or moved inside: the Jacobian fills in.
             values += self._jacobian @ (wanted - point.x)[self._axes]
+        domain, constraints = self._search.domain, self._search.constraints
+        if domain.curved and (wanted != point.x)[~domain.space.integer].any():
+            # Only their true values show the solver how the constraints curve.
+            known = domain.curved_values(wanted)
+            for each, part in zip(
+                constraints, constraints.split(values[1:]), strict=True
+            ):
+                part[:] = known.get(each.name, part)
         values /= self._sizes
         if not np.isfinite(values).all():
             values = np.nan_to_num(values, posinf=_BARRIER, neginf=-_BARRIER)
