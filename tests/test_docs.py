@@ -30,6 +30,7 @@ EXAMPLES = {
     "one_word_swap.py": "auto      misfit 0.002",
     "sensor_network.py": "50 sensors in 3-D, auto",
     "switching_on.py": "running: A, B, C",
+    "trade_off.py": "If the yield counts ten times as much, use palladium",
     "truss.py": "auto:  50",
     "tubular_column.py": "diameter 128.3 mm, wall 4 mm",
     "tune_pipeline.py": "STASearchCV: {",

@@ -103,7 +103,8 @@ def pareto(
     This is the project's own method. Each generation takes its points from radial
     basis functions that are fitted around a part or an end of the front, from
     interpolation between neighbours on it, and from an evolutionary search. Each source
-    gets a share by what it has lately added. The models' share falls in long runs.
+    gets a share by what it has lately added. The models' share falls in long runs,
+    and with more than 60 variables they are left out.
 
     Values are taken as exact, so under random noise the front is made of lucky draws.
     Of points with equal objectives the first is kept, and a front of more than 20,000
@@ -111,9 +112,6 @@ def pareto(
 
     References
     ----------
-    Regis (2016), "Multi-objective constrained black-box optimization using radial basis
-    function surrogates".
-
     Beume, Naujoks and Emmerich (2007), "SMS-EMOA: Multiobjective selection based on
     dominated hypervolume".
 

@@ -16,10 +16,10 @@ from ._result import ParetoFront, make_front
 
 # A budget was too small if its last third or so added more of the hypervolume.
 _SETTLED = 0.05
-_GROWTH = "the last {count} evaluations added {percent:g}% of its hypervolume"
+_GROWTH = "the last {count} evaluations added {percent:g}% of the hypervolume"
 _MESSAGES = {
-    Ending.STALLED: f"The front has stopped growing: {_GROWTH}.",
-    Ending.COMPLETED: f"Completed the budget ({{limit}}) for the front; {_GROWTH}.",
+    Ending.STALLED: f"The front has settled: {_GROWTH}.",
+    Ending.COMPLETED: f"Completed the budget ({{limit}}); {_GROWTH}.",
     **{
         ending: f"Reached {{limit}} before the front had settled: {_GROWTH}. Raise "
         f"{ending.name.lower()}, or pass tol=0 if spending it was the plan."

@@ -47,10 +47,8 @@ class Population:
 
         infeasible = Batch.join(self.infeasible, new.take(new.violation > 0))
         if len(infeasible):
-            y, shortfall = (
-                survey.scaled(objectives(infeasible)),
-                survey.shortfall(infeasible.c),
-            )
+            y = survey.scaled(objectives(infeasible))
+            shortfall = survey.shortfall(infeasible.c)
             rows = shortfall.argsort()[: size - len(best)]
             ahead = np.setdiff1d(np.flatnonzero(gains(y, best)), rows)
             if len(ahead):

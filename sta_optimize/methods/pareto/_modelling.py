@@ -76,7 +76,7 @@ class Modeller:
     def extend(self) -> list[Array]:
         """Improve on the best value of one objective."""
         survey, rng = self._survey, self._rng
-        weights = np.full(len(survey.low), self._between(1e-5, 1e-3))
+        weights = np.full(survey.objectives, self._between(1e-5, 1e-3))
         weights[rng.integers(len(weights))] = 1
         patch = self._patch(survey.front.x[(survey.y @ weights).argmin()])
         radius = self._between(min(0.3 * patch.radius, 0.1), 0.6)
@@ -101,7 +101,7 @@ class Modeller:
         i = (promise * self._rng.random(len(keys))).argmax()
         self._repairs[keys[i]] += 1
         patch = self._patch(batch.x[i])
-        aim, radius = Aim(np.zeros(len(self._survey.low))), self._between(0.1, 0.6)
+        aim, radius = Aim(np.zeros(self._survey.objectives)), self._between(0.1, 0.6)
         x = patch.descend(patch.centre, aim, radius, self._rng)
         return self._if_promising(patch, x)
 
@@ -113,13 +113,13 @@ class Modeller:
         novelty = np.abs(values[:, None] - positions[:, axis]).min(axis=1)
         start[axis] = values[novelty.argmax()]
         patch = self._patch(cube.decode(start))
-        aim = Aim(rng.dirichlet(np.ones(len(self._survey.low))), balanced=True)
+        aim = Aim(rng.dirichlet(np.ones(self._survey.objectives)), balanced=True)
         x = patch.descend(patch.centre, aim, self._between(0.02, 0.3), rng)
         return self._if_promising(patch, x, optimism=_OPTIMISM)
 
     def _advance(self, member: int, count: int) -> list[Array]:
         """Descend from those candidates around `member` that promise most."""
-        survey, rng, m = self._survey, self._rng, len(self._survey.low)
+        survey, rng, m = self._survey, self._rng, self._survey.objectives
         is_coarse, most = rng.random() < _COARSE, max(len(survey.known) / _COARSEST, 1)
         stride = round(self._between(1, most)) if is_coarse else 1
         patch = self._patch(survey.front.x[member], stride)

@@ -41,7 +41,7 @@ class Patch:
         self, survey: Survey, cube: Cube, centre: Array, known: Array, stride: int
     ) -> None:
         self._survey, self.cube, self.centre = survey, cube, cube.encode(centre)
-        self._origin, self._m = cube.embed(self.centre[None])[0], len(survey.low)
+        self._origin, self._m = cube.embed(self.centre[None])[0], survey.objectives
         distances = cdist(self._origin[None], known)[0]
         count = min(_POINTS + _PER_VARIABLE * cube.size, _MOST_POINTS)
         rows = _sample(distances.argsort()[::stride], count)

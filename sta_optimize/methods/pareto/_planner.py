@@ -15,14 +15,36 @@ from ._modelling import Modeller
 from ._shares import ADVANCE, EXPLORE, EXTEND, GAPS, OFFSPRING, REPAIR, Shares
 from ._survey import Survey
 
-# A generation is this share of the points so far, within these limits.
-_GENERATION, LEAST_GENERATION, _LARGEST_GENERATION = 0.04, 6, 400
+# A generation is this share of the points so far, within these limits. The upper one is
+# multiplied by the objectives' number squared, since sorting a front then costs more.
+_GENERATION, LEAST_GENERATION, _LARGEST_GENERATION = 0.04, 6, 60
 # The population starts at this size, and grows by this share of the points to a limit.
 _LEAST_POPULATION, _GROWTH, _LARGEST_POPULATION = 12, 0.02, 100
 # With more variables, models would take too long and need too many points.
 _MOST_MODELLED = 60
 # Up to so many points at a time are each moved to the nearest one that may be run.
 _FEW = 20
+
+
+class _Generation:
+    """Collects points that are neither known nor pending, until there is no `room`."""
+
+    def __init__(self, search: Search, pending: Array, size: int) -> None:
+        self._search, self._pending = search, pending
+        self.points, self.room = pending[:0], size
+
+    def add(self, candidates: Array | list[Array]) -> Array:
+        """Take in one point or several, and return those that were taken."""
+        new = np.reshape(candidates, (-1, self.points.shape[1]))
+        taken = np.concatenate([self._pending, self.points])
+        archive, domain = self._search.archive, self._search.domain
+        if domain and len(new):
+            new, violation = domain.repair(new, thorough=len(new) <= _FEW)
+            new = new[violation == 0]
+        new = archive.unknown(new, taken)[: self.room]
+        self.points = np.concatenate([self.points, new])
+        self.room -= len(new)
+        return new
 
 
 class Planner:
@@ -62,11 +84,12 @@ class Planner:
         told = search.nfev + len(search.archive.earlier or ())
         taken, self._generations = told + len(pending), self._generations + 1
         rng = np.random.default_rng([search.seed, taken, self._generations])
-        size = int(np.clip(_GENERATION * taken, LEAST_GENERATION, _LARGEST_GENERATION))
+        survey = Survey(search, told - self._seen)
+        most = _LARGEST_GENERATION * np.clip(survey.objectives, 2, 5) ** 2
+        size = int(np.clip(_GENERATION * taken, LEAST_GENERATION, most))
         generation = _Generation(search, pending, size)
         if space.x0 is not None and not search.nfev:
             generation.add(space.x0)
-        survey = Survey(search, told - self._seen)
         if len(survey.known) > 2 and taken >= 2 * min(space.size, _MOST_MODELLED) + 4:
             self._seen = told
             self._learn(survey, pending, taken, rng)
@@ -75,17 +98,20 @@ class Planner:
         else:
             for i in range(size):
                 generation.add(self._design.points(taken + i)[0])
+        self._top_up(generation, taken, rng)
+        return generation.points
+
+    def _top_up(
+        self, generation: _Generation, taken: int, rng: np.random.Generator
+    ) -> None:
+        """Fill any room that is left, with whatever points are new."""
+        space, domain = self._search.space, self._search.domain
         if generation.room:
             # A grid is listed sooner where many of its points may not be evaluated.
-            generation.add(
-                self._design.anywhere(taken + 1000 * bool(search.domain), rng)
-            )
-        if generation.room and search.domain:
-            nearest = map(search.domain.nearest, space.sample(rng, generation.room))
-            generation.add(
-                [x for x in (*nearest, search.domain.start) if x is not None]
-            )
-        return generation.points
+            generation.add(self._design.anywhere(taken + 1000 * bool(domain), rng))
+        if generation.room and domain:
+            nearest = map(domain.nearest, space.sample(rng, generation.room))
+            generation.add([x for x in (*nearest, domain.start) if x is not None])
 
     def _learn(
         self, survey: Survey, pending: Array, taken: int, rng: np.random.Generator
@@ -100,18 +126,15 @@ class Planner:
     def _offers(
         self,
         survey: Survey,
-        generation: "_Generation",
+        generation: _Generation,
         taken: int,
         rng: np.random.Generator,
     ) -> Iterator[tuple[int, int, Array | list[Array]]]:
         """Yield each source, the number of points that it was asked for, and those."""
         modeller, population = self._modeller, self._population
         usable = np.full(OFFSPRING + 1, len(survey.y) > 0)
-        usable[[REPAIR, GAPS, OFFSPRING]] = (
-            len(population.infeasible),
-            len(survey.y) > 4,
-            True,
-        )
+        usable[REPAIR] = len(population.infeasible) > 0
+        usable[GAPS], usable[OFFSPRING] = len(survey.y) > 4, True
         usable[:GAPS] &= self._search.space.size <= _MOST_MODELLED
         shares = self._shares.of(usable, taken)
         ends = np.floor(shares.cumsum() * generation.room + rng.random())
@@ -127,35 +150,8 @@ class Planner:
         # The last two also make up for what the models did not supply.
         cube = modeller.cube
         if count := rng.binomial(generation.room, shares[GAPS] / shares[GAPS:].sum()):
-            yield (
-                GAPS,
-                count,
-                cube.decode(fill_gaps(survey, cube, count, rng)),
-            )
+            yield GAPS, count, cube.decode(fill_gaps(survey, cube, count, rng))
         if count := generation.room:
             spare = count // 2 + 8  # Some will be known.
             bred = offspring(cube.encode(population.x), cube, count + spare, rng)
             yield OFFSPRING, count, cube.decode(bred)
-
-
-class _Generation:
-    """Collects points that are neither known nor pending, until there is no `room`."""
-
-    def __init__(self, search: Search, pending: Array, size: int) -> None:
-        self._search, self._pending = search, pending
-        self.points, self.room = pending[:0], size
-
-    def add(self, candidates: Array | list[Array]) -> Array:
-        """Take in one point or several, and return those that were taken."""
-        new = np.reshape(candidates, (-1, self.points.shape[1]))
-        taken = np.concatenate([self._pending, self.points])
-        archive, domain = self._search.archive, self._search.domain
-        if domain and len(new):
-            new, violation = domain.repair(new, thorough=len(new) <= _FEW)
-            new = new[violation == 0]
-        new = archive.unknown(new, taken)[: self.room]
-        self.points, self.room = (
-            np.concatenate([self.points, new]),
-            self.room - len(new),
-        )
-        return new

@@ -12,6 +12,9 @@ ADVANCE, EXTEND, REPAIR, EXPLORE, GAPS, OFFSPRING = range(6)
 # For each: its weight at equal success, and its least share.
 _WEIGHTS = (1.5, 0.4, 0.4, 0.3, 0.5, 1.0)
 _FLOORS = (0.1, 0.04, 0.02, 0.04, 0.08, 0.08)
+# Over so many points the least share of offspring rises to this. Only they find what
+# lies far from the front, and the reward for filling its gaps is often short-lived.
+_LATE, _LATE_FLOOR = 1000, 0.3
 # What is kept of a source's record from one generation to the next.
 _MEMORY = 0.93
 # A point's reward is this power of its gain. At 1, a few lucky points would decide.
@@ -34,7 +37,11 @@ class Shares:
         mean = self._rewards.sum() / (self._trials.sum() + 1e-300) + 1e-100
         rates = (self._rewards / mean + 1) / (self._trials + 1)
         weights = usable * rates**2 * _WEIGHTS
-        shares: Array = np.maximum(weights / weights.sum(), usable * _FLOORS)
+        floors = usable * _FLOORS
+        floors[OFFSPRING] = np.interp(
+            taken, [0, _LATE], [floors[OFFSPRING], _LATE_FLOOR]
+        )
+        shares: Array = np.maximum(weights / weights.sum(), floors)
         shares /= shares.sum()
         modelled, allowed = shares[:GAPS].sum(), (_MODELLED / taken) ** _DECLINE
         if modelled > allowed:

@@ -10,6 +10,9 @@ from sta_optimize.core._types import Array, Indices
 from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.run._front import extent, objectives
 from sta_optimize.core.run._search import Search
+from sta_optimize.methods.surrogate._observations import (
+    _finite_where_met as finite_where_met,
+)
 from sta_optimize.models._tradeoffs import gains
 
 # Usual values, and failures, are taken from so many of the latest points.
@@ -33,6 +36,8 @@ class Survey:
         Those among the last `unseen` points.
     failed : ndarray
         The latest points without values.
+    objectives : int
+        Their number, or 0 until it is known.
     low, span : ndarray
         The scale of each objective, as `rescale` has set it.
     y : ndarray
@@ -43,21 +48,21 @@ class Survey:
         assert search.record.front is not None
         self.front, self.constraints = search.record.front.points, search.constraints
         self.space, latest = search.space, search.archive.in_order()
+        latest.c = finite_where_met(latest.c, self.constraints)
         valid = latest.modest & (np.abs(objectives(latest)) < 1e150).all(axis=1)
         self.known = latest if valid.all() else latest.take(valid)
-        self.new = self.known.take(
-            slice(valid[: max(len(valid) - unseen, 0)].sum(), None)
-        )
+        seen = valid[: max(len(valid) - unseen, 0)].sum()
+        self.new = self.known.take(slice(seen, None))
         self.failed = latest.x[~valid][-_LATEST:]
+        self.objectives = objectives(latest).shape[1]
 
     def rescale(self, leaders: Batch) -> None:
         """Take the scale from the ends of the front, and from the best `leaders`."""
-        y = front = objectives(self.front).reshape(-1, objectives(self.known).shape[1])
-        count = front.shape[1]
+        count = self.objectives
+        y = front = objectives(self.front).reshape(-1, count)
         if len(front):
-            y = np.vstack(
-                [front[front.argmin(axis=0)], objectives(leaders).reshape(-1, count)]
-            )
+            ends = front[front.argmin(axis=0)]
+            y = np.vstack([ends, objectives(leaders).reshape(-1, count)])
             y = y[moocore.is_nondominated(y)]
         if len(y) <= count:
             y = np.quantile(objectives(self.known)[-_LATEST:], [0, 0.5], axis=0)
