@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Literal, Unpack, overload
 
 import numpy as np
@@ -13,11 +14,11 @@ from scipy.optimize import OptimizeWarning
 from sta_optimize.core._checks import as_floats, check_callable, show
 from sta_optimize.core._types import Array, Mask
 from sta_optimize.core.evaluation import Workers
-from sta_optimize.methods.fits._residuals import FitProblem
+from sta_optimize.methods.fits._residuals import FitProblem, norm
 from sta_optimize.models._jacobians import Information, is_sparse, scaled
 
-from ._data import read_data
-from ._least_squares import FitBounds, Jacobian, LossLike, Method, find_predictors
+from ._data import find_predictors, read_data
+from ._least_squares import FitBounds, Jacobian, LossLike, Method
 from ._result import FitResult, examine, warn_of_undetermined
 from ._run import Fit, SharedOptions, read_bounds, refuse_unknown
 from ._solvers import (
@@ -223,9 +224,10 @@ def curve_fit(
         weighted_jac if callable(jac) else None,
         read_sparsity(options.get("jac_sparsity"), len(names)),
         find_predictors([xdata]),
-        y.ravel() if y.size > 1 else None,
-        float(np.linalg.norm(whiten(y, weights))) if y.size > 1 else 0.0,
     )
+    if y.size > 1:
+        size, spread = (norm(np.ravel(whiten(v, weights))) for v in (y, y - y.mean()))
+        problem = replace(problem, observed=y.ravel(), size=size, spread=spread)
     result, fitter = fit.run(problem, solver, options.get("callback"))
     # Where SciPy would have returned a fit, a better one is no reason to raise.
     if not result.success and not (result.status == 0 and fitter.first_status):

@@ -1,11 +1,17 @@
-"""Read the data of ``curve_fit``, and their uncertainties."""
+"""Read the data of a fit, and their uncertainties."""
 
+import inspect
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sta_optimize.core._checks import show
 from sta_optimize.core._types import Array
+
+# A table or a list with more entries than this is not taken for so many variables.
+_MOST_VARIABLES = 10
 
 
 def read_data(
@@ -76,3 +82,42 @@ def _read_sigma(sigma: Array, count: int) -> Array:
         raise ValueError(
             "`sigma` must be positive definite; check the covariance matrix."
         ) from None
+
+
+def referenced_by(function: Any) -> list[Any]:
+    """Return the objects that a function can be seen to use, such as its data."""
+    if isinstance(function, partial):
+        return [*function.args, function.keywords, *referenced_by(function.func)]
+    if not inspect.isfunction(function):
+        return [getattr(getattr(function, "__self__", function), "__dict__", None)]
+    try:
+        return [*inspect.getclosurevars(function)[:2], function.__defaults__]
+    except ValueError:  # A variable has no value yet.
+        return []
+
+
+def find_predictors(data: Iterable[Any], depth: int = 3) -> list[Array]:
+    """Return the rows and columns of numbers that may be independent variables.
+
+    They only suggest starts, so a wrong one does no harm.
+    """
+    found: list[Array] = []
+    for each in data:
+        if isinstance(each, Mapping):
+            found += find_predictors(each.values(), depth - 1) if depth else []
+        elif isinstance(each, list | tuple) and not all(map(np.isscalar, each)):
+            found += find_predictors(each[:_MOST_VARIABLES], depth - 1) if depth else []
+        elif hasattr(each, "iloc") and hasattr(each, "columns"):
+            found += find_predictors(column for _, column in each.items())
+        elif isinstance(each, list | tuple | np.ndarray) or hasattr(each, "iloc"):
+            found += _as_variables(np.asarray(each))
+    return found
+
+
+def _as_variables(array: Any) -> list[Array]:
+    if array.dtype.kind not in "iuf":
+        return []
+    if array.ndim == 2 and array.shape[1] < len(array):
+        array = array.T if array.shape[1] <= _MOST_VARIABLES else array
+    rows = array if array.ndim > 1 and len(array) <= _MOST_VARIABLES else [array]
+    return [np.ravel(row).astype(float, copy=False) for row in rows]

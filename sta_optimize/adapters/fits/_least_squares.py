@@ -8,17 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from sta_optimize.core._checks import as_floats, check_callable, show
-from sta_optimize.core._types import Array
 from sta_optimize.core.evaluation import Workers
 from sta_optimize.methods.fits._residuals import FitProblem
 
+from ._data import find_predictors, referenced_by
 from ._result import FitResult, examine, warn_of_undetermined
 from ._run import Fit, SharedOptions, read_bounds, refuse_unknown
 from ._solvers import least_squares_solver, read_loss, read_sparsity
 from ._wrappers import WithArguments
-
-# More independent variables than this are not looked at.
-_MOST_PREDICTORS = 6
 
 FitBounds: TypeAlias = Bounds | Iterable[ArrayLike]
 Jacobian: TypeAlias = Literal["2-point", "3-point", "cs"] | Callable[..., Any]
@@ -77,8 +74,8 @@ def least_squares(
     verbose : {0, 1, 2}, default 0
         1 prints a closing report, and 2 also the steps of the first descent.
     args, kwargs : tuple and dict, optional
-        Further arguments of `fun` and `jac`. Arrays with a value for each residual
-        suggest starts, as the `xdata` of `curve_fit` do.
+        Further arguments of `fun` and `jac`. Arrays with a value for each residual,
+        here or among the variables that `fun` uses, suggest starts as `xdata` does.
     callback : callable, optional
         ``callback(intermediate_result)`` or ``callback(x)``, with the best point so
         far, after each step of any descent. It may raise StopIteration.
@@ -139,7 +136,7 @@ def least_squares(
         read_loss(settings),
         WithArguments(jac, args, kwargs) if callable(jac) else None,
         read_sparsity(jac_sparsity, start.size),
-        find_predictors([*args, *kwargs.values()]),
+        find_predictors([*args, *kwargs.values(), *referenced_by(fun)]),
     )
     result, fitter = fit.run(problem, solver, callback)
     if method == "lm" and not callable(jac):
@@ -161,33 +158,3 @@ def least_squares(
         names = options.get("names") or [f"x[{i}]" for i in range(start.size)]
         warn_of_undetermined(found, fit.moving, names)
     return result
-
-
-def find_predictors(data: Iterable[Any]) -> list[Array]:
-    """Return the rows and columns of numbers that may be independent variables."""
-    found: list[Array] = []
-    for each in data:
-        if isinstance(each, Mapping):
-            found += find_predictors(each.values())
-        elif (
-            isinstance(each, list | tuple)
-            and len(each) <= _MOST_PREDICTORS
-            and any(map(np.iterable, each))
-        ):
-            found += find_predictors(each)
-        elif isinstance(each, list | tuple) or hasattr(each, "__array__"):
-            try:
-                array = np.asarray(each)
-            except (TypeError, ValueError):
-                continue
-            if array.dtype.kind not in "iuf" or not array.ndim:
-                continue
-            if array.ndim == 2 and array.shape[1] < min(
-                len(array), _MOST_PREDICTORS + 1
-            ):
-                array = array.T
-            rows = (
-                array if array.ndim > 1 and len(array) <= _MOST_PREDICTORS else [array]
-            )
-            found += [np.ravel(row).astype(float, copy=False) for row in rows]
-    return found[:_MOST_PREDICTORS]

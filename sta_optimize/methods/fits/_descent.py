@@ -1,6 +1,5 @@
 """Descents by SciPy's solvers, in variables that are scaled to their effects."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -137,7 +136,8 @@ class Descent:
             if not compact:
                 return scaled(jacobian, None, lengths / size)
             factor, promise = compress(loss.soften(point.r), jacobian, lengths)
-            if not promise > max(tol, self._resolution(point) ** 2):
+            error = self._residuals.error(point)
+            if not (promise > tol and 2 * point.f * promise > error * error):
                 raise _Converged
             return factor / size
 
@@ -268,7 +268,3 @@ class Descent:
         ends = (np.array([space.lower, space.upper]) - start.x)[:, self._axes] / lengths
         ends[0] = np.minimum(ends[0], -1e-14)
         return np.where(np.abs(ends) > _DISTANT, np.copysign(np.inf, ends), ends)
-
-    def _resolution(self, point: Trial) -> float:
-        """Return the share of the residuals that is the model's own error."""
-        return self._residuals.error(point) / math.sqrt(2 * point.f)

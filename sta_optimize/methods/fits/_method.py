@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -178,7 +179,9 @@ class Fitter:
         deadline -= _TIME_RESERVE * seconds if seconds < math.inf else 0.0
         finder: Restarts | Redraws | None = None
         try:
-            with residuals.limited(self.budget - reserve, deadline):
+            # What the model says of values that the user never meant is of no interest.
+            quiet = warnings.catch_warnings(action="ignore")
+            with quiet, residuals.limited(self.budget - reserve, deadline):
                 if (
                     pattern := find_sparsity(residuals, differences, first)
                 ) is not None:

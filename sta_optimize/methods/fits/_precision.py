@@ -20,6 +20,10 @@ _POLYNOMIALS = np.linalg.qr(np.vander(2 * _POSITIONS - 1, increasing=True))[0]
 _CHANGE, _LONGEST = 1e-2, 5e-2
 # The values are smooth if two more degrees cut their scatter by this factor.
 _DECAY = 15
+# The share of the line on which they are tested for smoothness up close.
+_TINY = 1e-6
+# A larger error than this share would drown any difference.
+_WORST = 1e-2
 
 
 def measure_precision(residuals: Residuals, point: Trial, norms: Array) -> None:
@@ -28,6 +32,8 @@ def measure_precision(residuals: Residuals, point: Trial, norms: Array) -> None:
     `norms` are the lengths of the Jacobian's columns, which noise may have spoilt.
     """
     space, x, size = residuals.space, point.x, residuals.magnitude(point)
+    if not size:
+        return
     longest = _LONGEST * np.minimum(
         np.where(x, np.abs(x), 1), space.upper - space.lower
     )
@@ -41,17 +47,25 @@ def measure_precision(residuals: Residuals, point: Trial, norms: Array) -> None:
             break
         step = np.minimum(step * _CHANGE * size / max(change, 1e-6 * size), longest)
     line = [*residuals.each(x + _POSITIONS[1:-1, None] * signs * step), end]
-    if not size or not all(each.usable for each in line):
+    if not all(each.usable for each in line):
         return
     lower, higher = (_scatter(point, line, degree) for degree in (5, 7))
-    residuals.precision = max(EPS, higher / size * (lower < _DECAY * higher))
-    residuals.is_solver = False
-    if residuals.is_inexact:
-        # Between its jumps, an adaptive solver's answer is smooth. Rounding never is.
-        near, far = residuals.each(x + np.array([[1e-6], [2e-6]]) * signs * step)
-        if near.usable and far.usable:
-            bend = norm(far.r - 2 * near.r + point.r)
-            residuals.is_solver = bend < 1e-2 * min(higher, norm(far.r - point.r))
+    residuals.precision = EPS
+    if lower >= _DECAY * higher or higher <= EPS * size:
+        return
+    residuals.precision = min(higher / size, _WORST)
+    if not residuals.is_inexact:
+        return
+    near, far = residuals.each(x + np.array([[_TINY], [2 * _TINY]]) * signs * step)
+    if not (near.usable and far.usable):
+        return
+    # Between its jumps, an adaptive solver's answer is smooth. Rounding never is.
+    tangent = (near.r - point.r) / _TINY
+    if norm(far.r - 2 * near.r + point.r) < 1e-2 * min(higher, _TINY * norm(tangent)):
+        if norm(end.r - point.r - tangent) < 0.3 * norm(tangent):
+            residuals.is_solver = True
+        else:  # The line was too long for a model that oscillates.
+            residuals.precision = EPS
 
 
 def _scatter(point: Trial, line: list[Trial], degree: int) -> float:

@@ -20,6 +20,8 @@ from ._residuals import Residuals, Trial, failure, norm
 _HUGE = 1e30
 # Differences below this share, or so many times the model's error, are rounding.
 _ROUNDING, _ERRORS = 1e-10, 30
+# A variable that changes less than this share of the model cannot be judged.
+_FAINT = 1e-4
 # The points whose terms are evaluated in one batch, and those whose terms are kept.
 _BATCH, _KEPT = 8, 10
 # The most times that a wrong prediction has the model tested again.
@@ -199,8 +201,8 @@ class Projection:
             self.untested[k] = False
             return 0.0
         is_exact = bend < _ROUNDING * norm(change)
-        is_faint = residuals.is_solver or norm(change) < 30 * tolerance
-        if residuals.is_inexact and is_faint and not is_exact:
+        is_faint = residuals.is_inexact and norm(change) < 30 * tolerance
+        if (residuals.is_solver or is_faint) and not is_exact:
             return 0.0
         residuals.unlimited[k] = True
         zero, far = self._zero[k], self._far[k]
@@ -215,7 +217,7 @@ class Projection:
             self.untested[k] = False
             return 0.0
         term = (end.r - base.r) / (far - zero)
-        if not (change.any() or term.any() or (other.r - base.r).any()):
+        if max(norm(each.r - base.r) for each in (point, end, other)) < _FAINT * size:
             return 0.0
         self.untested[k] = False
         for each in (point, further, other):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sta_optimize.core._types import EPS, Array, Indices
-from sta_optimize.core.problem._batch import Point
+from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.run._endings import Ending, Stop
 from sta_optimize.core.run._search import Search
 from sta_optimize.models._jacobians import Matrix
@@ -22,6 +22,7 @@ LARGEST = 1e39
 _LARGEST_BATCH = 1_000_000
 # A relative error above this is more than that of floating point.
 _INEXACT = 1e-13
+_NONE = Batch.empty(0)
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,9 @@ class FitProblem:
         The independent variables, each with a value for each residual.
     observed : ndarray or None
         The dependent variable.
-    size : float
-        The length of the weighted data, or 0 if that is unknown.
+    size, spread : float
+        The length of the weighted data, and of their differences from their mean. They
+        are 0 and inf if the data are unknown.
     target : float
         The cost at which to stop.
     """
@@ -50,6 +52,7 @@ class FitProblem:
     predictors: list[Array] = field(default_factory=list)
     observed: Array | None = None
     size: float = 0.0
+    spread: float = math.inf
     target: float = -math.inf
 
 
@@ -93,13 +96,13 @@ class Residuals:
     precision : float
         The error of the model's values, as a share of their `size`.
     is_solver : bool
-        Whether that error looks like an adaptive solver's, and not like rounding.
+        Whether that error has ever looked like an adaptive solver's.
     size : float
         The length of the model's values, as far as that is known.
     rows : ndarray of int or None
         The residuals to keep, while a search looks at only some of very many.
-    ceiling : ndarray
-        A point fails without a call if a variable is larger than this.
+    reach : ndarray
+        The least and the greatest values. Beyond them a point fails without a call.
     unlimited : ndarray of bool
         The variables to which that does not apply, since they seem to be linear.
     target : float
@@ -112,7 +115,7 @@ class Residuals:
         self.continuous = np.flatnonzero(~self.space.integer)
         self.precision, self.is_solver = EPS, False
         self.rows: Indices | None = None
-        self.ceiling = np.full(self.space.size, LARGEST)
+        self.reach = np.outer([-LARGEST, LARGEST], np.ones(self.space.size))
         self.unlimited = np.zeros(self.space.size, dtype=bool)
         self._share = 1.0
         self._last_count = self._deadline = math.inf
@@ -137,7 +140,12 @@ class Residuals:
 
     def is_exact(self, point: Trial) -> bool:
         """Tell whether the residuals are so small that no fit can be better."""
-        return not point.violation and norm(point.r) <= self.floor
+        is_small = norm(point.r) <= self.floor
+        return is_small and not (point.violation or self.is_poor(point))
+
+    def is_poor(self, point: Trial) -> bool:
+        """Tell whether a fit leaves more than a tenth of the data's variance."""
+        return 0 < 0.1 * self._share * self.problem.spread**2 < 2 * point.f
 
     def at(self, x: Array) -> Trial:
         """Evaluate one point."""
@@ -147,20 +155,21 @@ class Residuals:
         """Evaluate one point per row, in batches that take little memory."""
         search, known = self.search, self.search.best.y
         count = max(1, _LARGEST_BATCH // (1 if known is None else len(known) + 1))
-        ceiling = np.where(self.unlimited, LARGEST, self.ceiling)
+        low, high = np.where(self.unlimited, [[-LARGEST], [LARGEST]], self.reach)
         for start in range(0, len(points), count):
             chunk = points[start : start + count]
             late = time.monotonic() > self._deadline
             if late or search.nfev + len(chunk) > self._last_count:
                 raise Spent
-            allowed = list(np.all(np.abs(chunk) <= ceiling, axis=1))
-            batch = search.evaluate(chunk[allowed]) if any(allowed) else ()
+            allowed = list(np.all((low <= chunk) & (chunk <= high), axis=1))
+            batch = search.evaluate(chunk[allowed]) if any(allowed) else _NONE
             if search.best.f <= self.target and not search.best.violation:
                 raise Stop(Ending.TARGET)
             rows = iter(range(len(batch)))
             for x, is_allowed in zip(chunk, allowed, strict=True):
-                trial = Trial.of(batch[next(rows)]) if is_allowed else failure(x)
-                yield self.sampled(trial)
+                yield (
+                    self.sampled(_row(batch, next(rows))) if is_allowed else failure(x)
+                )
 
     def predicted(self, x: Array, r: Array) -> Trial:
         """Return a point whose residuals were worked out, and not its constraints."""
@@ -180,6 +189,11 @@ class Residuals:
         finally:
             self._last_count, self._deadline = before
 
+    def limit_reach(self, sizes: float | Array, signs: float | Array = 0.0) -> None:
+        """Allow no variable beyond `sizes`, and none against its sign in `signs`."""
+        self.reach[0] = np.where(np.greater(signs, 0), 0, np.negative(sizes))
+        self.reach[1] = np.where(np.less(signs, 0), 0, sizes)
+
     def keep_sample(self, share: float) -> None:
         """Look only at a random `share` of the residuals from now on."""
         count = len(Trial.of(self.search.best).r)
@@ -189,7 +203,8 @@ class Residuals:
     def lift_restrictions(self) -> None:
         """Look at all residuals again, and allow variables of any size."""
         self.size /= self._share**0.5
-        self.rows, self._share, self.ceiling[:] = None, 1.0, LARGEST
+        self.rows, self._share = None, 1.0
+        self.limit_reach(LARGEST)
 
     def sampled(self, point: Trial) -> Trial:
         """Return the point with only the residuals in `rows`, and their cost."""
@@ -197,6 +212,14 @@ class Residuals:
             return point
         r = point.r[self.rows]
         return point._replace(f=self.loss(r[None]).item(), r=r)
+
+
+def _row(batch: Batch, i: int) -> Trial:
+    """Return a point of a batch, without copying its residuals."""
+    violation, f = batch.violation.item(i), batch.f.item(i)
+    if batch.y is None or not violation + f < math.inf:
+        return failure(batch.x[i])
+    return Trial(violation, f, batch.x[i], batch.c[i], batch.y[i])
 
 
 def failure(x: Array) -> Trial:

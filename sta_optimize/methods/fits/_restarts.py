@@ -20,6 +20,8 @@ from ._starts import Starts
 _ROUGH, _FINE = 1e-4, 1e-9
 # Costs within the first share are of one minimum, and within the second equally good.
 _AGREE, _EQUAL = 1e-3, 1e-7
+# A gain of less than this share does not renew the patience.
+_PROGRESS = 0.02
 # The most random points at which variables without an effect so far are tested.
 _PROBES = 12
 # An inexact model is not called beyond so many times the values that are known to work.
@@ -41,7 +43,7 @@ class Restarts:
         self._starts = Starts(residuals, self._projection, self._sources)
         # The restarts since the last gain, and those of them that found `best` again.
         self._failures = self._agreements = 0
-        self._measured_at, self._is_noise = math.inf, False
+        self._is_studied = self._is_noise = False
         self._weak: Mask = np.ones(len(self._guess), dtype=bool)
 
     def run(self) -> None:
@@ -51,7 +53,8 @@ class Restarts:
         while not self._is_settled():
             self._failures += 1
             if self._failures > _CAUTIOUS and not self._residuals.is_solver:
-                self._sources.keeps_signs, self._residuals.ceiling[:] = False, LARGEST
+                self._sources.keeps_signs = False
+                self._residuals.limit_reach(LARGEST)
             if is_fresh := not (is_fresh and self.best.usable):
                 start = self._starts.fresh(self.best.x, self._failures)
             else:
@@ -88,13 +91,19 @@ class Restarts:
         failures, agreements = self._failures, self._agreements
         # Equations, unlike data, often leave some variables open.
         is_sound = not self._weak.any() or len(self.best.r) <= len(self._guess)
-        if self.best.violation or not is_sound:
-            return failures >= 30 + 12 * size
-        if self._is_noise:
+        is_sound &= not self.best.violation
+        is_unanimous = is_sound and agreements >= max(3 + size, 0.7 * failures)
+        if is_sound and self._is_noise:
             return failures >= (2 + size if agreements >= 2 else 6 + 3 * size)
-        # Of several terms one may be misplaced, although most restarts agree.
+        if self._residuals.is_poor(self.best) and not self._is_noise:
+            return failures >= (15 + 5 * size) * (1 if is_unanimous else 3)
+        if not is_sound:
+            return failures >= 30 + 12 * size
+        # Although most restarts agree, one of several terms may be misplaced, or the
+        # fit may miss most of some data that are hidden in the residuals.
         is_simple = len(self._projection.components()) < 2
-        if is_simple and agreements >= max(3 + size, 0.7 * failures):
+        is_simple &= self._residuals.problem.spread < math.inf or len(self.best.r) < 15
+        if is_simple and is_unanimous:
             return True
         return failures >= (10 + 6 * size if agreements >= 8 else 30 + 12 * size)
 
@@ -145,10 +154,12 @@ class Restarts:
             self._rivals.append(point)
             self._take(point)
         elif verdict < 0:
+            if self.best.violation or point.f < (1 - _PROGRESS) * self.best.f:
+                self._failures = 0
             self.best = point
             self._step_integers()
             self._take(self._settle(self.best.x, _FINE))
-            self._rivals, self._agreements, self._failures = [self.best], 0, 0
+            self._rivals, self._agreements = [self.best], 0
             self._study()
 
     def _take(self, point: Trial) -> bool:
@@ -178,12 +189,16 @@ class Restarts:
         norms, jacobian = self._differentiate()
         if not residuals.problem.size:
             residuals.size = float(np.nan_to_num(np.median(norms * sizes), posinf=0))
-        if len(axes) and (best.f < 0.1 * self._measured_at or residuals.is_inexact):
-            before, self._measured_at = residuals.precision, best.f
+        self._is_noise = self._sources.look_like_noise(best.r)
+        if len(axes):
+            before = residuals.precision
             measure_precision(residuals, best, norms)
+            # A solver can be smooth along one line, and a poor fit invites wild draws.
+            if not (residuals.is_inexact or self._is_noise or self._is_studied):
+                measure_precision(residuals, best, norms)
             if not 0.01 < residuals.precision / before < 100:
                 norms, jacobian = self._differentiate()
-        self._weak = np.zeros(len(sizes), dtype=bool)
+        self._weak, self._is_studied = np.zeros(len(sizes), dtype=bool), True
         if isinstance(jacobian, np.ndarray) and np.isfinite(norms).all():
             self._weak[axes] = Information(jacobian, 1e-6).undetermined
         self._limit_reach(norms * sizes > 10 * residuals.error(best))
@@ -191,7 +206,6 @@ class Restarts:
         projection.map_terms(best.x)
         lengths = np.fmin(max(norm(best.r), 0.1 * residuals.size) / norms, sizes + 1)
         self._sources.follow(best.x[projection.nonlinear], lengths)
-        self._is_noise = self._sources.look_like_noise(residuals.loss.soften(best.r))
 
     def _differentiate(self) -> tuple[Array, Matrix]:
         """Return the lengths of the Jacobian's columns at the best fit, and itself."""
@@ -204,14 +218,18 @@ class Restarts:
 
     def _limit_reach(self, live: Mask) -> None:
         """Keep near what is known, as a solver may never return from a huge rate."""
-        residuals, axes = self._residuals, self._sources.axes
-        self._sources.keeps_signs, residuals.ceiling[:] = residuals.is_inexact, LARGEST
-        if residuals.is_inexact:
-            known = np.maximum(np.abs(self._guess), np.abs(self.best.x))
-            rate = max((np.pi / axis.spacing for axis in axes), default=0.0)
-            place = max((np.abs(axis.values).max() for axis in axes), default=0.0)
-            ceiling = np.maximum(_REACH * np.where(known > 0, known, 1.0), rate)
-            residuals.ceiling[:] = np.clip(ceiling, place * ~live, LARGEST)
+        residuals, axes, x = self._residuals, self._sources.axes, self.best.x
+        self._sources.keeps_signs = residuals.is_inexact or residuals.is_solver
+        # A fit that leaves only noise gives no reason to risk it with any model.
+        if not (self._sources.keeps_signs or (self._is_noise and not self._weak.any())):
+            residuals.limit_reach(LARGEST)
+            return
+        known = np.maximum(np.abs(self._guess), np.abs(x))
+        rate = max((np.pi / axis.spacing for axis in axes), default=0.0)
+        place = max((np.abs(axis.values).max() for axis in axes), default=0.0)
+        sizes = np.maximum(_REACH * np.where(known > 0, known, 1.0), rate)
+        signs = np.sign(x) * (x * self._guess > 0) * residuals.is_solver
+        residuals.limit_reach(np.clip(sizes, place * ~live, LARGEST), signs)
 
     def _move_toward_guess(self) -> None:
         residuals, projection, guess = self._residuals, self._projection, self._guess

@@ -7,7 +7,7 @@ sources, and each parameter learns which sources serve it.
 
 from collections.abc import Callable
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import TypeAlias
 
 import numpy as np
@@ -25,6 +25,8 @@ Source: TypeAlias = Callable[[Array, Indices], Array]
 _DECADES = 14
 # A frequency in cycles, times each of these, or the inverses, may be the parameter.
 _TURNS, _TURN_ODDS = np.array([1, 2 * np.pi, 0.5, np.pi]), [0.4, 0.4, 0.1, 0.1]
+# The most independent variables that are looked at.
+_MOST_AXES = 6
 # The peaks of a spectrum that are tried.
 _PEAKS = 6
 # The share of the draws that ignore what has been learned.
@@ -54,9 +56,14 @@ class Sources:
         count = len(Trial.of(residuals.search.best).r)
         count = count or max(map(len, problem.predictors), default=0)
         predictors = (each[rows] for each in problem.predictors if len(each) == count)
-        self.axes = [Axis(each) for each in predictors if 0 < np.ptp(each) < np.inf]
+        varying = (each for each in predictors if 0 < np.ptp(each) < np.inf)
+        self.axes = [*map(Axis, islice(varying, _MOST_AXES))]
         self.observed = None if problem.observed is None else problem.observed[rows]
-        self._series, self.keeps_signs = self.observed, False
+        first = residuals.sampled(Trial.of(residuals.search.best))
+        self._data = self.observed
+        if self._data is None and first.usable:
+            self._data = first.r  # These show what the first fit has missed.
+        self._series, self.keeps_signs = self._data, False
         self._spectra: dict[int, tuple[Array, Array]] = {}
         self._lengths, self._others = np.abs(guess), guess
         # Their odds are rules of thumb.
@@ -82,7 +89,7 @@ class Sources:
 
     def look_at(self, series: Array | None) -> None:
         """Take places and frequencies from `series`, or else from the data."""
-        self._series, self._spectra = self.observed if series is None else series, {}
+        self._series, self._spectra = self._data if series is None else series, {}
 
     def follow(self, values: Array, lengths: Array) -> None:
         """Note the best fit's nonlinear `values`, and the moves that change it much."""
@@ -90,23 +97,22 @@ class Sources:
 
     def look_like_noise(self, r: Array) -> bool:
         """Tell whether there are enough residuals, with no pattern and no outlier."""
-        if len(r) < 10 + len(self._guess) or (r**2).max() > 25 * (r**2).mean():
+        loss = self._residuals.loss
+        has_outlier = loss.rho is None and (r**2).max() > 25 * (r**2).mean()
+        if len(r) < 10 + len(self._guess) or has_outlier:
             return False
         axes = self.axes or [Axis(np.arange(len(r), dtype=float))]
-        return all(axis.is_white(r) for axis in axes)
+        return all(axis.is_white(loss.soften(r)) for axis in axes)
 
     def draw(self, x: Array, axes: Indices, count: int) -> tuple[Array, Indices]:
         """Return copies of `x` with new values for `axes`, and the values' sources."""
-        rng, space, ceiling = self._rng, self._space, self._residuals.ceiling
+        rng, space, reach = self._rng, self._space, self._residuals.reach
         old = np.tile(x[axes], (count, 1))
         values = np.stack([source(old, axes) for source in self._sources], axis=-1)
         if self.keeps_signs:
             values = np.copysign(values, self._guess[axes, None])
-        allowed = np.isfinite(values)
-        allowed &= (space.lower[axes, None] <= values) & (
-            values <= space.upper[axes, None]
-        )
-        allowed &= np.abs(values) <= ceiling[axes, None]
+        low, high = np.maximum(space.lower, reach[0]), np.minimum(space.upper, reach[1])
+        allowed = (low[axes, None] <= values) & (values <= high[axes, None])
         wins = self._wins[axes]
         odds = _FRESH * self._prior + (1 - _FRESH) * wins / (1 + wins.sum(1))[:, None]
         # The largest of these is a draw with those odds, among the allowed values.
