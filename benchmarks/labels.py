@@ -67,6 +67,28 @@ def tilts(x, a, b):
     return np.sqrt(1 + np.arange(1, 6) @ z**2) + 0.5 * a + 0.3 * b
 
 
+def ten_lines(x, a):
+    z = x - [-1.4, 0.6, 2.2] - table(13, 10, 3)[a]
+    return np.sqrt(0.1 + z[0] ** 2 + 4 * (z[1] - z[0]) ** 2 + z[2] ** 2) + a / 4
+
+
+def culture(x, strain, medium):
+    """The growth that is missed, at a temperature, a dose of sugar and a time."""
+    celsius, sugar, days = x
+    rate = np.exp(-(((celsius - 24 - 4 * strain) / 9) ** 2)) * (1 - 0.07 * strain)
+    rate *= sugar / (2 + 3 * medium + sugar + sugar**2 / (40 + 30 * medium))
+    return 1 - np.tanh(rate * days / 3) * (1 + 0.1 * medium) + 0.04 * days
+
+
+def pipeline(x, metal, lining):
+    """The cost of a pipe and its pumping, with a penalty on the hoop stress."""
+    bore, wall = x
+    stress = 6 * bore / wall / [90, 160, 300, 520][metal]
+    pipe = bore * wall * [1, 1.5, 3.3, 7][metal] + bore * [0, 3, 9][lining]
+    pumping = 3e13 * [1, 0.7, 0.55][lining] / bore**5
+    return np.log(pipe + pumping) + 4 * max(stress - 1, 0) ** 0.8
+
+
 def reaction(x, catalyst, solvent):
     """The share that is lost in A -> B -> C, and the price of the catalyst."""
     celsius, hours, loading = x
@@ -137,6 +159,9 @@ SUITES = {
         "Branin": Mixed(moved_branin, [(-5, 10), (0, 15)], [4]),
         "Ackley": Mixed(ackley, [(-1, 1)] * 2, [5, 5, 5]),
         "tilts": Mixed(tilts, [(-5, 5)] * 5, [3, 4]),
+        "ten lines": Mixed(ten_lines, [(-4, 4)] * 3, [10]),
+        "culture": Mixed(culture, [(10, 60), (1, 100), (1, 14)], [5, 3]),
+        "pipeline": Mixed(pipeline, [(50, 600), (1, 30)], [4, 3]),
     },
     "published": {
         "reaction": Mixed(reaction, [(20, 140), (0.5, 12), (0.1, 5)], [5, 4]),

@@ -22,8 +22,6 @@ _NOISE = (0.01, 2.0)
 _MOST_SPREADS = 4
 # How far the prior mean lies above that of the standardized losses.
 _PESSIMISM = 0.4
-# A larger error would say no more than that a value is unknown.
-_LARGEST_ERROR = 1.0
 
 
 class Shape(NamedTuple):
@@ -181,17 +179,12 @@ def training_rows(order: Indices, rng: np.random.Generator) -> Indices:
     return np.append(order[:half], rng.choice(order[half:], half, False))
 
 
-def warp(losses: Array, errors: Array | float = 0.0) -> tuple[Array, Array]:
-    """Standardize losses so that terrible ones do not hide the gaps among the good.
-
-    The second result has the variances that the losses' standard `errors` become.
-    """
+def warp(losses: Array) -> Array:
+    """Standardize losses so that terrible ones do not hide the gaps among the good."""
     finite = losses[np.isfinite(losses)]
     failure = finite.max() + (np.ptp(finite) or 1) / 2
     regret = np.clip(losses, finite.min(), failure) - finite.min()
     typical = np.median(regret[regret > 0]) if regret.any() else 1
     y = np.log1p(np.minimum(regret, 1e100 * float(typical)) / typical)
-    spread = y.std() or 1
-    variances = np.minimum(errors / (typical + regret) / spread, _LARGEST_ERROR) ** 2
     # The points so far were chosen to be good, so expect worse elsewhere.
-    return (y - y.mean()) / spread - _PESSIMISM, variances
+    return np.asarray((y - y.mean()) / (y.std() or 1) - _PESSIMISM)

@@ -236,11 +236,11 @@ def test_the_best_numbers_depend_on_the_label():
     assert (result.status, result.params["metal"]) == (1, "Ni")
 
 
-@pytest.mark.parametrize("model", ["global", "local"])
+@pytest.mark.parametrize("model", ["global", "best", "rival"])
 def test_the_models_do_not_see_the_order_of_the_labels(model, monkeypatch):
     """The same results and the same candidates give the same next points."""
     rng = np.random.default_rng(1)
-    numbers, metals = rng.uniform(-4, 4, (2, 42, 2)), rng.choice(list(METALS), (2, 42))
+    numbers, metals = rng.uniform(-4, 4, (2, 60, 2)), rng.choice(list(METALS), (2, 60))
     values = [
         np.nan if a > 3 else by_metal({"a": a, "b": b, "metal": metal})
         for (a, b), metal in zip(numbers[0], metals[0], strict=True)

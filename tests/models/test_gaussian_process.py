@@ -113,7 +113,7 @@ def test_expected_improvement_has_its_asymptote_where_it_underflows():
 
 
 def test_warping_keeps_the_order_and_tames_failures():
-    y = warp(np.array([0.0, 1.0, 2.0, 3.0, 1e9, np.inf]))[0]
+    y = warp(np.array([0.0, 1.0, 2.0, 3.0, 1e9, np.inf]))
     assert (np.diff(y) > 0).all()
     assert y.std() == pytest.approx(1)
     assert y[1] - y[0] > 0.01

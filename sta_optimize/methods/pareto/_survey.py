@@ -11,7 +11,7 @@ from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.run._front import extent, objectives
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods.surrogate._observations import (
-    _finite_where_met as finite_where_met,
+    finite_where_met,
 )
 from sta_optimize.models._tradeoffs import gains
 

@@ -3,10 +3,15 @@
 import numpy as np
 from scipy import special
 
-from sta_optimize.core._types import Array
+from sta_optimize.core._types import Array, Mask
 from sta_optimize.methods._candidates import draw_candidates
 from sta_optimize.models._failures import log_chance_of_value
-from sta_optimize.models._gaussian_process import GaussianProcess, training_rows, warp
+from sta_optimize.models._gaussian_process import (
+    GaussianProcess,
+    Shape,
+    training_rows,
+    warp,
+)
 from sta_optimize.models._posterior import Posterior, log_expected_improvement
 
 from ._observations import Observations
@@ -14,6 +19,8 @@ from ._observations import Observations
 # An equality is widened until this share of the points meets it.
 _SHARE_ON_EQUALITY = 0.3
 _CONSTRAINT_NOISE = 1e-4
+# Tuned on the tuning suite of benchmarks/labels.py.
+_WITH_LABELS = Shape(length=0.3, label_length=1.5)
 # The length over which failures go together, as a share of the cube's diagonal.
 _FAILURE_LENGTH = 0.2
 
@@ -30,8 +37,9 @@ class GlobalModel:
         self._seen = training_rows(np.arange(len(data.points)), rng)
         rows = training_rows(np.arange(data.valid), rng)
         self._positions = positions = data.positions[rows]
-        y, _ = warp(data.outputs[rows, 0])
-        self._kernel = kernel = GaussianProcess(self._unordered)
+        y = warp(data.outputs[rows, 0])
+        shape = _WITH_LABELS if self._unordered.any() else None
+        self._kernel = kernel = GaussianProcess(self._unordered, shape=shape)
         kernel.tune(positions, y)
         self._objective = Posterior(kernel, positions, y, kernel.noise)
 
@@ -40,7 +48,8 @@ class GlobalModel:
         slack[:, equal] += np.quantile(-slack[:, equal], _SHARE_ON_EQUALITY, axis=0)
         feasible = (slack >= 0).all(axis=1) | (data.violation[rows] == 0)
         feasible &= ~data.outside[rows]
-        self._best = y[feasible].min() if feasible.any() else y.max()
+        # What each point sets as the value to beat.
+        self._marks = np.where(feasible, y, y.max())
         slack = slack[:, (slack < 0).any(axis=0)]
         # Violations can be huge, and only their sign matters.
         slack = np.arcsinh(slack / (np.median(np.abs(slack), axis=0) + 1e-150))
@@ -53,16 +62,29 @@ class GlobalModel:
             _CONSTRAINT_NOISE,
         )
 
-    def rank(self, pending: Array, rng: np.random.Generator) -> Array:
-        """Return positions from the operators, the most promising first."""
+    def rank(
+        self, pending: Array, rng: np.random.Generator, rival: bool = False
+    ) -> Array:
+        """Return positions from the operators, the most promising first.
+
+        For a `rival`, the best point's labels are out of the running.
+        """
         data, cube, count = self._data, self._data.cube, len(pending)
+
+        def allowed(positions: Array) -> Mask:
+            return ~(rival & data.alike(0, positions))
+
         drawn = draw_candidates(self._positions, self._unordered, rng)
-        candidates = np.concatenate([pending, cube.snap(drawn)])
+        if rival and len(others := self._positions[allowed(self._positions)]):
+            drawn = np.vstack([drawn, draw_candidates(others, self._unordered, rng)])
+        drawn = cube.snap(drawn)
+        candidates = np.concatenate([pending, drawn[allowed(drawn)]])
         chances = self._log_chances(candidates)
         prediction = self._objective.predict(candidates)
         prediction.assume(slice(count), self._kernel.noise)
-        believed = prediction.mean[:count][chances[:count] > np.log(0.5)]
-        gains = believed.min(initial=self._best) - prediction.mean
+        is_likely = allowed(pending) & (chances[:count] > np.log(0.5))
+        best = self._marks[allowed(self._positions)].min(initial=self._marks.max())
+        gains = prediction.mean[:count][is_likely].min(initial=best) - prediction.mean
         scores = log_expected_improvement(gains, prediction.deviation) + chances
         length = _FAILURE_LENGTH * np.sqrt(cube.size)
         scores += log_chance_of_value(

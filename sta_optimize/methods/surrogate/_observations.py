@@ -49,7 +49,7 @@ class Observations:
             told.violation,
             0,
         )
-        told.c = _finite_where_met(told.c, constraints)
+        told.c = finite_where_met(told.c, constraints)
         is_first = np.append(True, np.diff(told.x, axis=0).any(axis=1))[: len(told)]
         starts, group = np.flatnonzero(is_first), is_first.cumsum() - 1
         ok = told.modest[:, None]
@@ -113,7 +113,7 @@ class Observations:
         self.errors[: self.valid, 1:] += _DISTORTION * usual * logs
 
 
-def _finite_where_met(c: Array, constraints: ConstraintSet) -> Array:
+def finite_where_met(c: Array, constraints: ConstraintSet) -> Array:
     """Put the furthest finite value in the place of an infinite one that is allowed."""
     if not constraints.is_laid_out or not np.isinf(c).any():
         return c

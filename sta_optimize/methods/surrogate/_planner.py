@@ -23,11 +23,14 @@ from ._prices import Prices
 #   next:   that of the best basin that has not converged, which may be the same
 #   wide:   a larger region around that basin
 #   global: anywhere in the bounds
+#   rival:  the same, with other labels than the best point's
 _TURNS = ("best", "next", "wide", "global")
 # Only the global model changes labels, or learns from one label about another. So it
 # gets more turns, and all of them until a centre's labels have so many points for each
 # variable, and one more. Tuned on the tuning suite of benchmarks/labels.py.
-_TURNS_WITH_LABELS, _LEAST_ALIKE = ("best", "global", "next", "global"), 4
+_TURNS_WITH_LABELS, _LEAST_ALIKE = ("best", "global", "rival", "global"), 6
+# The fewest results to which models are fitted, without labels and with them.
+_FEWEST, _FEWEST_WITH_LABELS = 3, 8
 # One point in so many may be a repeat, after so many points plus one for each variable.
 _REPEAT_EVERY, _FIRST_REPEAT = 12, 20
 # A first repeat is asked for at most so often, and noise is measured by so many.
@@ -116,9 +119,8 @@ class _Models:
 
     def _basins(self) -> Iterator[int]:
         """Yield the rows that have no better one near them, the best first."""
-        cube = self.data.cube
-        positions = cube.embed(self.data.positions[: self.data.valid])
-        radius = _APART * np.sqrt(cube.size)
+        positions = self.data.positions[: self.data.valid]
+        radius = _APART * np.sqrt(self.data.cube.size)
         covered = np.zeros(len(positions), dtype=bool)
         for _ in range(_MOST_BASINS):
             i = int(covered.argmin())
@@ -198,7 +200,8 @@ class Planner:
     def _models_of(self, told: Batch) -> _Models | None:
         """Return the models, once there are enough results to fit them."""
         search = self._search
-        if len(told) < max(search.space.size, 3):
+        fewest = _FEWEST_WITH_LABELS if search.space.unordered.any() else _FEWEST
+        if len(told) < max(search.space.size, fewest):
             return None
         key = told.x.tobytes() + told.outputs.tobytes()
         if self._latest is None or self._latest[0] != key:
@@ -239,7 +242,10 @@ class Planner:
             waiting = cube.encode(pending[np.lexsort(pending.T)])
             turns = _TURNS_WITH_LABELS if cube.unordered.any() else _TURNS
             turn = turns[count % len(turns)]
-            if turn != "global":
+            if turn == "rival" and models.has_region(0):
+                yield from self._restoring(models, models.best_by_merit(0))
+                yield cube.decode(models.overall.rank(waiting, rng, rival=True))
+            elif turn not in ("global", "rival"):
                 yield from self._local(models, turn, waiting, rng)
             yield cube.decode(models.overall.rank(waiting, rng))
         yield self._design.anywhere(count + _LISTED * bool(self._search.domain), rng)
@@ -247,17 +253,22 @@ class Planner:
     def _local(
         self, models: _Models, turn: str, pending: Array, rng: np.random.Generator
     ) -> Iterator[Array]:
-        data, decode = models.data, models.data.cube.decode
+        decode = models.data.cube.decode
         centre = 0 if turn == "best" else models.open_basin
         if not models.has_region(centre):
             return
         if turn != "wide":
             centre = models.best_by_merit(centre)
-        # Feasibility is not worth a run if the gain would be lost in the noise.
-        gain = data.outputs[0, 0] - data.outputs[centre, 0]
-        futile = not data.violation[0] and abs(gain) < data.deviations[0, 0]
-        if turn != "best" and data.violation[centre] and not futile:
-            yield decode(models.local(centre).toward_feasibility()[None])
         if turn == "best":
             self._prices.note(models.near(centre))
+        else:
+            yield from self._restoring(models, centre)
         yield decode(models.local(centre, wide=turn == "wide").rank(pending, rng))
+
+    def _restoring(self, models: _Models, centre: int) -> Iterator[Array]:
+        """Yield the step to feasibility, unless its gain would be lost in the noise."""
+        data = models.data
+        gain = data.outputs[0, 0] - data.outputs[centre, 0]
+        futile = not data.violation[0] and abs(gain) < data.deviations[0, 0]
+        if data.violation[centre] and not futile:
+            yield data.cube.decode(models.local(centre).toward_feasibility()[None])

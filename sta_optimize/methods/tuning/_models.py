@@ -94,7 +94,7 @@ def standardize(losses: Array, errors: Array) -> tuple[Array, Array]:
     """
     distinct, places, ties = np.unique(losses, return_inverse=True, return_counts=True)
     y = special.ndtri((ties.cumsum() - ties / 2) / len(losses))[places]
-    y += np.interp(len(losses), _RANKS_TO_GAPS, (0, 1)) * (warp(losses)[0] - y)
+    y += np.interp(len(losses), _RANKS_TO_GAPS, (0, 1)) * (warp(losses) - y)
     y = (y - y.mean()) / (y.std() or 1)
     levels, finite = np.empty(len(distinct)), np.isfinite(distinct)
     levels[places] = y
