@@ -111,7 +111,10 @@ class Fit:
         )
         assert space.x0 is not None
         self._space, self._guess = space, space.complete(space.x0)
-        objective = ForgivingResiduals(residuals, self._guess, functions.catch)
+        # A constraint without a function gets its values beside the residuals.
+        is_pair = any(each.fun is None for each in functions.constraints)
+        wrapper = Forgiving if is_pair else ForgivingResiduals
+        objective = wrapper(residuals, self._guess, functions.catch)
         self._functions = replace(functions, objective=objective)
         self.has_equalities = any(
             (c.lower == c.upper).any() for c in functions.constraints

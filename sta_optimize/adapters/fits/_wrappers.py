@@ -88,7 +88,7 @@ class ForgivingResiduals(Forgiving):
     def convert(self, value: Any) -> Any:
         """Return a flat array of floats, or a lone NaN."""
         if not (type(value) is np.ndarray and value.dtype == float):
-            value = as_floats("The residuals", value)
+            value = as_floats("The function's value", value)
         if value.ndim > 1 or not value.size:
             raise ReturnError(
                 f"The residuals have shape {value.shape}; they must be a 1-D array "

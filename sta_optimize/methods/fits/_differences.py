@@ -86,7 +86,12 @@ class Differences:
         steps = short * self._residuals.precision ** (-1 / 6)
         steps = np.fmax(short, np.fmin(steps, _LONGEST * np.abs(x) + (x == 0)))
         room = np.minimum(x - self._space.lower[axes], self._space.upper[axes] - x)
-        return self.central(point, axes, np.where(steps <= room, steps, short))
+        steps = np.where(steps <= room, steps, short)
+        jacobian = self.central(point, axes, steps)
+        if isinstance(jacobian, np.ndarray):  # Rounding must not pass for an effect.
+            error = self._residuals.error(point)
+            jacobian[:, column_norms(jacobian) * steps < error] = 0
+        return jacobian
 
     def central(self, point: Trial, axes: Indices, steps: Array) -> Matrix:
         """Return the mean of the differences to both sides."""

@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,10 +23,8 @@ from ._restarts import Restarts
 
 # Of more than twice so many residuals, the search looks at a random sample.
 _SAMPLE = 10_000
-# The search leaves this share of the budget, up to so many Jacobians, for the end.
+# The search leaves this share of the calls and the time, up to so many Jacobians.
 _RESERVE, _LAST_JACOBIANS = 0.25, 30
-# The share of `max_time` that it leaves.
-_TIME_RESERVE = 0.15
 # The last descent has so many legs, and this share of the user's tolerance.
 _LAST_LEGS, _LAST_DIGITS = 12, 1e-4
 
@@ -101,15 +100,31 @@ class Fitter:
         self._tools, calls = (residuals, differences), differences.count()
         allowed = self.solver.max_nfev * (1 + calls * (1 + self.solver.central)) + calls
         self.budget = min(search.limits.maxfev, allowed)
+        started, ending = time.monotonic(), None
+
+        def leaving(jacobians: int) -> AbstractContextManager[None]:
+            """Keep back the time for so many Jacobians, within the reserve."""
+            each = (calls + 1) * (time.monotonic() - started) / search.nfev
+            seconds = min(jacobians * each, _RESERVE * search.limits.max_time)
+            return residuals.limited(
+                deadline=search.evaluations.stopping.deadline - seconds
+            )
+
         try:
             # The last Jacobian is always paid for, since the result needs it.
             with residuals.limited(max(self.budget - calls, 1)):
-                ending = Ending.MAXFEV
                 self._first_descent(residuals, differences)
                 reserve = min(_RESERVE * self.budget, _LAST_JACOBIANS * (calls + 1))
-                searched = self._search(residuals, differences, reserve + calls)
-                self._last_descent(residuals, differences)
-                ending = searched
+                searched = None
+                with (
+                    residuals.limited(self.budget - calls - reserve),
+                    leaving(_LAST_JACOBIANS),
+                ):
+                    self._search(residuals, differences)
+                    searched = Ending.CONVERGED
+                with leaving(3):
+                    self._last_descent(residuals, differences)
+                    ending = searched
         except Stop as stop:
             if stop.ending != Ending.TARGET:
                 raise
@@ -117,8 +132,10 @@ class Fitter:
             self.point = Trial.of(search.best)
         if self.point.usable and len(residuals.continuous):
             with residuals.limited(self.budget):
-                is_tight = self.budget - search.nfev < 6 * calls
+                is_tight = residuals.was_late or self.budget - search.nfev < 6 * calls
                 self.jacobian = differences.final(self.point, is_tight)
+        if ending is None:
+            ending = Ending.MAX_TIME if residuals.was_late else Ending.MAXFEV
         raise Stop(ending)
 
     def _first_descent(self, residuals: Residuals, differences: Differences) -> None:
@@ -170,21 +187,15 @@ class Fitter:
         is_whole = len(axes) == space.size and not self.point.violation
         self.converged = bool(self.first_status) and is_whole
 
-    def _search(
-        self, residuals: Residuals, differences: Differences, reserve: float
-    ) -> Ending:
-        """Search for a better fit, and return what ended that."""
-        search, first = residuals.search, self.point
-        deadline, seconds = search.evaluations.stopping.deadline, search.limits.max_time
-        deadline -= _TIME_RESERVE * seconds if seconds < math.inf else 0.0
+    def _search(self, residuals: Residuals, differences: Differences) -> None:
+        """Search for a better fit, in the way that suits the Jacobian's pattern."""
+        first = self.point
         finder: Restarts | Redraws | None = None
         try:
             # What the model says of values that the user never meant is of no interest.
-            quiet = warnings.catch_warnings(action="ignore")
-            with quiet, residuals.limited(self.budget - reserve, deadline):
-                if (
-                    pattern := find_sparsity(residuals, differences, first)
-                ) is not None:
+            with warnings.catch_warnings(action="ignore"):
+                pattern = find_sparsity(residuals, differences, first)
+                if pattern is not None:
                     differences.sparsity = pattern
                     finder = Redraws(residuals, differences, first)
                 else:
@@ -192,8 +203,6 @@ class Fitter:
                         residuals.keep_sample(_SAMPLE / len(first.r))
                     finder = Restarts(residuals, differences, residuals.sampled(first))
                 finder.run()
-                return Ending.CONVERGED
-            return Ending.MAX_TIME if time.monotonic() > deadline else Ending.MAXFEV
         finally:
             residuals.lift_restrictions()
             differences.sparsity = self.problem.sparsity

@@ -105,6 +105,8 @@ class Residuals:
         The least and the greatest values. Beyond them a point fails without a call.
     unlimited : ndarray of bool
         The variables to which that does not apply, since they seem to be linear.
+    was_late : bool
+        Whether a deadline has cut a block short.
     target : float
         The cost that ends the run.
     """
@@ -117,7 +119,7 @@ class Residuals:
         self.rows: Indices | None = None
         self.reach = np.outer([-LARGEST, LARGEST], np.ones(self.space.size))
         self.unlimited = np.zeros(self.space.size, dtype=bool)
-        self._share = 1.0
+        self._share, self.was_late = 1.0, False
         self._last_count = self._deadline = math.inf
 
     @property
@@ -158,7 +160,7 @@ class Residuals:
         low, high = np.where(self.unlimited, [[-LARGEST], [LARGEST]], self.reach)
         for start in range(0, len(points), count):
             chunk = points[start : start + count]
-            late = time.monotonic() > self._deadline
+            self.was_late |= (late := time.monotonic() > self._deadline)
             if late or search.nfev + len(chunk) > self._last_count:
                 raise Spent
             allowed = list(np.all((low <= chunk) & (chunk <= high), axis=1))
@@ -177,8 +179,10 @@ class Residuals:
         return Trial(0.0, cost, x, np.empty(0), r) if cost < math.inf else failure(x)
 
     @contextmanager
-    def limited(self, count: float, deadline: float = math.inf) -> Iterator[None]:
-        """Leave the block before the run's evaluations exceed `count`."""
+    def limited(
+        self, count: float = math.inf, deadline: float = math.inf
+    ) -> Iterator[None]:
+        """Leave the block before the run's evaluations exceed `count`, or when late."""
         before = self._last_count, self._deadline
         self._last_count = min(before[0], count)
         self._deadline = min(before[1], deadline)
