@@ -8,6 +8,7 @@ from sta_optimize.core._types import Array
 _OVERSAMPLING, _LARGEST_GRID = 8, 2**17
 # Uneven samples resolve frequencies above the Nyquist limit of their mean spacing.
 _BEYOND_NYQUIST = 4
+_TINY = np.finfo(float).tiny
 
 
 class Axis:
@@ -47,15 +48,19 @@ class Axis:
         is_peak = (power[1:] >= power[:-1]) & (power[1:] >= np.append(power[2:], 0))
         peaks = 1 + np.flatnonzero(is_peak)
         peaks = peaks[np.argsort(-power[peaks])[:count]]
-        total = max(series @ series, np.finfo(float).tiny)
+        total = max(series @ series, _TINY)
         return peaks / size * self._cells / self.span, power[peaks] / total
+
+    def correlation(self, series: Array) -> float:
+        """Return the correlation of neighbours along the axis, about a mean of 0."""
+        ordered = series[self._order]
+        return float(ordered[1:] @ ordered[:-1] / max(series @ series, _TINY))
 
     def is_white(self, series: Array) -> bool:
         """Tell whether neither its neighbours nor its spectrum show a pattern.
 
         The tests are those of von Neumann (1941) and Fisher (1929), at about 2%.
         """
-        ordered, count = series[self._order], len(series)
-        if ordered[1:] @ ordered[:-1] > 2 / count**0.5 * (series @ series):
+        if self.correlation(series) > 2 / len(series) ** 0.5:
             return False
         return bool((self.frequencies(series, 1)[1] < np.log(100 * self._cells)).all())

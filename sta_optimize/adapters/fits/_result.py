@@ -15,7 +15,7 @@ from sta_optimize.core._checks import printable
 from sta_optimize.core._types import Array, Indices, Mask
 from sta_optimize.core.run._endings import LIMITS, Ending
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods.fits._method import Fitter, is_clearly_better
+from sta_optimize.methods.fits._method import Fitter
 from sta_optimize.methods.fits._residuals import Trial, norm
 from sta_optimize.models._jacobians import (
     Information,
@@ -48,19 +48,19 @@ _STOPPED, _FAILED, _SPENT, _SMALL_GAIN = -2, -1, 0, 2
 _AT_BOUND = 1e-8
 
 
-def fit_so_far(search: Search) -> Result:
+def fit_so_far(search: Search, fitter: Fitter) -> Result:
     """Return what a callback sees."""
-    state = snapshot(search)
-    state.update(cost=state.fun, fun=Trial.of(search.best).r.copy())
+    state, point = snapshot(search), fitter.current(search)
+    state.pop("params", None)
+    x = search.space.complete(point.x).copy()
+    state.update(x=x, cost=point.f, fun=point.r.copy())
     return state
 
 
 def build_fit_result(search: Search, ending: Ending, fitter: Fitter) -> Result:
     """Return the result of a fit that has stopped for the reason `ending`."""
-    point, seen, converged = fitter.point, Trial.of(search.best), fitter.converged
-    is_partial = len(point.r) != len(seen.r)
-    if fitter.jacobian is None and (is_partial or is_clearly_better(seen, point, 0)):
-        point, converged = seen, False
+    point = fitter.current(search)
+    converged = fitter.converged and point is fitter.point
     result, limits = build_result(search, ending), search.constraints
     result.pop("multipliers", None)
     if point.usable:

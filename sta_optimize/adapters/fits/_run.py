@@ -156,7 +156,7 @@ class Fit:
             self._space,
             options | {"callback": callback},
             partial(build_fit_result, fitter=fitter),
-            state=fit_so_far,
+            state=partial(fit_so_far, fitter=fitter),
         ).execute()
         return result, fitter
 

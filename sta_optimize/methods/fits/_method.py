@@ -25,6 +25,8 @@ from ._restarts import Restarts
 _SAMPLE = 10_000
 # The search leaves this share of the calls and the time, up to so many Jacobians.
 _RESERVE, _LAST_JACOBIANS = 0.25, 30
+# Costs within this share are the same number.
+_ROUNDING = 1e-14
 # The last descent has so many legs, and this share of the user's tolerance.
 _LAST_LEGS, _LAST_DIGITS = 12, 1e-4
 
@@ -93,6 +95,13 @@ class Fitter:
         """The relative error of the model's values."""
         return self._tools[0].precision if self._tools else EPS
 
+    def current(self, search: Search) -> Trial:
+        """Return `point`, unless it is unfinished and the search has seen better."""
+        seen = Trial.of(search.best)
+        is_partial = len(self.point.r) != len(seen.r)
+        is_stale = is_partial or _is_clearly_better(seen, self.point, 0)
+        return seen if self.jacobian is None and is_stale else self.point
+
     def run(self, search: Search) -> None:
         """Fit, and stop the search."""
         residuals = Residuals(search, self.problem)
@@ -125,6 +134,7 @@ class Fitter:
                 with leaving(3):
                     self._last_descent(residuals, differences)
                     ending = searched
+                    search.end_iteration(converged=False)  # A callback sees the end.
         except Stop as stop:
             if stop.ending != Ending.TARGET:
                 raise
@@ -178,6 +188,8 @@ class Fitter:
                     kept = point, differences.with_steps(point, axes, steps).residuals
                 if not np.isfinite(column_norms(kept[1])).all():
                     raise Spent
+                if point.f <= (1 + _ROUNDING) * self.point.f:
+                    self.point = self._first = point  # SciPy has moved here.
                 search.end_iteration(converged=False)
             return kept[1]
 
@@ -215,7 +227,7 @@ class Fitter:
         if len(point.r) != len((seen := Trial.of(search.best)).r):
             self.point = first
             point = residuals.at(point.x)
-        if is_clearly_better(seen, point, residuals.floor):
+        if _is_clearly_better(seen, point, residuals.floor):
             point = seen
         descent = Descent(residuals, differences, point, residuals.continuous)
         try:
@@ -224,13 +236,15 @@ class Fitter:
             else:
                 descent.run(_LAST_DIGITS * self.solver.tol, _LAST_LEGS)
         finally:
-            self.point = point = descent.point
-            self.improved = is_clearly_better(point, first, residuals.floor)
+            if descent.point.f < (1 - _ROUNDING) * point.f or point.violation:
+                point = descent.point
+            self.point = point
+            self.improved = _is_clearly_better(point, first, residuals.floor)
             stands = self.first_status and not (self.improved or first.violation)
             self.converged = descent.converged or bool(stands)
 
 
-def is_clearly_better(point: Trial, other: Trial, error: float) -> bool:
+def _is_clearly_better(point: Trial, other: Trial, error: float) -> bool:
     """Tell whether `point` beats `other` by more than the `error` of residuals."""
     if point.violation or other.violation:
         return point.beats(other)

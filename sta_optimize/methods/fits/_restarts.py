@@ -13,7 +13,7 @@ from ._equivalents import aliases, is_nearer, nearest_equivalent
 from ._precision import measure_precision
 from ._projection import Projection
 from ._residuals import LARGEST, Residuals, Trial, norm
-from ._sources import Sources
+from ._sources import Look, Sources
 from ._starts import Starts
 
 # Descents stop at these relative gains: while searching, and from a new best fit.
@@ -43,7 +43,7 @@ class Restarts:
         self._starts = Starts(residuals, self._projection, self._sources)
         # The restarts since the last gain, and those of them that found `best` again.
         self._failures = self._agreements = 0
-        self._is_studied = self._is_noise = False
+        self._is_studied, self._look = False, Look.UNCLEAR
         self._weak: Mask = np.ones(len(self._guess), dtype=bool)
 
     def run(self) -> None:
@@ -62,6 +62,10 @@ class Restarts:
             self._offer(self._descend(start, _ROUGH))
         if self.best.usable:
             self._move_toward_guess()
+
+    @property
+    def _is_noise(self) -> bool:
+        return self._look is Look.NOISE
 
     def _prepare(self) -> None:
         """Learn the model's structure, and descend once more with that knowledge."""
@@ -99,11 +103,9 @@ class Restarts:
             return failures >= (15 + 5 * size) * (1 if is_unanimous else 3)
         if not is_sound:
             return failures >= 30 + 12 * size
-        # Although most restarts agree, one of several terms may be misplaced, or the
-        # fit may miss most of some data that are hidden in the residuals.
+        # Although most restarts agree, one of several terms may be misplaced.
         is_simple = len(self._projection.components()) < 2
-        is_simple &= self._residuals.problem.spread < math.inf or len(self.best.r) < 15
-        if is_simple and is_unanimous:
+        if is_simple and is_unanimous and self._look is not Look.PATTERN:
             return True
         return failures >= (10 + 6 * size if agreements >= 8 else 30 + 12 * size)
 
@@ -189,7 +191,7 @@ class Restarts:
         norms, jacobian = self._differentiate()
         if not residuals.problem.size:
             residuals.size = float(np.nan_to_num(np.median(norms * sizes), posinf=0))
-        self._is_noise = self._sources.look_like_noise(best.r)
+        self._look = self._sources.judge(best.r)
         if len(axes):
             before = residuals.precision
             measure_precision(residuals, best, norms)
@@ -234,9 +236,7 @@ class Restarts:
     def _move_toward_guess(self) -> None:
         residuals, projection, guess = self._residuals, self._projection, self._guess
         for rival in self._rivals:
-            sizes = np.maximum(np.abs(self.best.x), np.abs(guess))
-            if (np.abs(rival.x - self.best.x) > 0.01 * sizes).any():
-                self._try_nearer(rival.x)
+            self._try_nearer(rival.x)
         if (series := self._sources.observed) is not None:
             for axis in (each for each in self._sources.axes if each.is_even):
                 for x in aliases(
@@ -247,8 +247,13 @@ class Restarts:
             self.best = point
 
     def _try_nearer(self, x: Array) -> None:
-        if is_nearer(x, self.best.x, self._guess):
+        def is_other_and_nearer(x: Array) -> bool:
+            sizes = np.maximum(np.abs(self.best.x), np.abs(self._guess))
+            is_other = (np.abs(x - self.best.x) > 0.01 * sizes).any()
+            return bool(is_other) and is_nearer(x, self.best.x, self._guess)
+
+        if is_other_and_nearer(x):
             point = self._settle(x, _FINE)
-            is_near = is_nearer(point.x, self.best.x, self._guess)
-            if self._compare(point, _EQUAL) < is_near:
+            is_equal = self._compare(point, _EQUAL) == 0
+            if not self._take(point) and is_equal and is_other_and_nearer(point.x):
                 self.best = point

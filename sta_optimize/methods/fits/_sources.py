@@ -6,6 +6,7 @@ sources, and each parameter learns which sources serve it.
 """
 
 from collections.abc import Callable
+from enum import Enum
 from functools import partial
 from itertools import islice, product
 from typing import TypeAlias
@@ -33,6 +34,11 @@ _PEAKS = 6
 _FRESH = 0.4
 # What a source gains for a good value, against a total of 1 for the first odds.
 _REWARD = 0.1
+# Residuals are mostly pattern above this correlation, and an outlier is so many
+# deviations out.
+_PATTERN, _OUTLIER = 0.6, 5
+
+Look = Enum("Look", "NOISE UNCLEAR PATTERN")
 
 
 class Sources:
@@ -95,14 +101,17 @@ class Sources:
         """Note the best fit's nonlinear `values`, and the moves that change it much."""
         self._others, self._lengths = values if len(values) else self._guess, lengths
 
-    def look_like_noise(self, r: Array) -> bool:
-        """Tell whether there are enough residuals, with no pattern and no outlier."""
+    def judge(self, r: Array) -> Look:
+        """Tell what the residuals `r` look like, along all axes."""
+        if len(r) < 10 + len(self._guess):
+            return Look.UNCLEAR
         loss = self._residuals.loss
-        has_outlier = loss.rho is None and (r**2).max() > 25 * (r**2).mean()
-        if len(r) < 10 + len(self._guess) or has_outlier:
-            return False
-        axes = self.axes or [Axis(np.arange(len(r), dtype=float))]
-        return all(axis.is_white(loss.soften(r)) for axis in axes)
+        axes, soft = self.axes or [Axis(np.arange(len(r), dtype=float))], loss.soften(r)
+        if any(axis.correlation(soft) > _PATTERN for axis in axes):
+            return Look.PATTERN
+        has_outlier = loss.rho is None and (r**2).max() > _OUTLIER**2 * (r**2).mean()
+        is_noise = not has_outlier and all(axis.is_white(soft) for axis in axes)
+        return Look.NOISE if is_noise else Look.UNCLEAR
 
     def draw(self, x: Array, axes: Indices, count: int) -> tuple[Array, Indices]:
         """Return copies of `x` with new values for `axes`, and the values' sources."""
