@@ -113,6 +113,7 @@ def sensors(arguments, count=50, dimension=3, radio_range=0.35):
             network.x0,
             network.residual_jac,
             bounds=(0, 1),
+            ftol=1e-3,  # SciPy's first descent would otherwise take most of the time.
             maxfev=50_000,
             f_target=5e-13,
             rng=100 + layout,

@@ -1,5 +1,7 @@
 """Linear algebra on the Jacobian of a least-squares problem, dense or sparse."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -72,15 +74,15 @@ def compress(r: Array, jacobian: Array, lengths: Array) -> tuple[Array, float]:
     return factor[:, 1:], float(z[1:] @ z[1:] / (z @ z))
 
 
-def damped_step(normal: Matrix, gradient: Array, damping: Array) -> Array:
-    """Solve the damped normal equations of Levenberg and Marquardt."""
+def damped_solver(normal: Matrix, damping: Array) -> Callable[[Array], Any]:
+    """Factor the damped normal equations of Levenberg and Marquardt, to solve them."""
     if not is_sparse(normal):
-        return np.asarray(np.linalg.solve(normal + np.diag(damping), -gradient))
+        factors = linalg.lu_factor(normal + np.diag(damping), check_finite=False)
+        return partial(linalg.lu_solve, factors, check_finite=False)
     matrix = sparse.csc_array(normal + sparse.diags_array(damping))
-    factors = sparse.linalg.splu(
+    return sparse.linalg.splu(
         matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
-    return np.asarray(factors.solve(-gradient))
+    ).solve
 
 
 def group_columns(pattern: Matrix) -> Indices:

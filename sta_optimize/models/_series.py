@@ -8,7 +8,7 @@ from sta_optimize.core._types import Array
 _OVERSAMPLING, _LARGEST_GRID = 8, 2**17
 # Uneven samples resolve frequencies above the Nyquist limit of their mean spacing.
 _BEYOND_NYQUIST = 4
-_TINY = np.finfo(float).tiny
+_TINY = float(np.finfo(float).tiny)
 
 
 class Axis:
@@ -48,13 +48,13 @@ class Axis:
         is_peak = (power[1:] >= power[:-1]) & (power[1:] >= np.append(power[2:], 0))
         peaks = 1 + np.flatnonzero(is_peak)
         peaks = peaks[np.argsort(-power[peaks])[:count]]
-        total = max(series @ series, _TINY)
+        total = max(float(series @ series), _TINY)
         return peaks / size * self._cells / self.span, power[peaks] / total
 
     def correlation(self, series: Array) -> float:
         """Return the correlation of neighbours along the axis, about a mean of 0."""
         ordered = series[self._order]
-        return float(ordered[1:] @ ordered[:-1] / max(series @ series, _TINY))
+        return float(ordered[1:] @ ordered[:-1] / max(float(series @ series), _TINY))
 
     def is_white(self, series: Array) -> bool:
         """Tell whether neither its neighbours nor its spectrum show a pattern.

@@ -113,6 +113,15 @@ def test_target_time_and_callback_end_a_fit():
     assert fit(callback=stop).status == -2
 
 
+def test_an_error_in_a_callback_gets_out_of_a_later_descent():
+    def fail(intermediate_result):
+        if intermediate_result.nfev > 100:
+            raise ValueError("mine")
+
+    with pytest.raises(ValueError, match="mine"):
+        fit(callback=fail)
+
+
 def test_catch_reports_errors_that_would_otherwise_end_the_fit():
     def fails(p, count):
         return p[1] > 3

@@ -100,6 +100,25 @@ def test_no_guess_is_needed_in_any_units(model, x, truth, bounds):
     assert_allclose(np.diag(pcov), np.diag(scaled[1]) * popt**2, rtol=1e-3)
 
 
+def test_a_point_without_effects_does_not_make_frequencies_look_linear():
+    def tones(x, a, b, c, d, e, f):
+        return wave(x, a, b, c) + wave(x, d, e, f)
+
+    x = np.linspace(0, 0.1, 100)
+    y = tones(x, -1, 900, 1, -0.5, 2100, 2)
+    popt, _ = curve_fit(tones, x, y, bounds=(0, np.inf))
+    assert_allclose(tones(x, *popt), y, atol=1e-6)
+
+
+def test_least_squares_takes_starts_from_the_arrays_that_it_can_see():
+    x = np.linspace(6400, 6700, 200)
+    y = peak(x, 80, 6563, 2) + 10
+    result = least_squares(
+        lambda p: peak(x, *p[:3]) + p[3] - y, np.ones(4), maxfev=2000
+    )
+    assert_allclose(result.x, [80, 6563, 2, 10])
+
+
 def test_of_swapped_peaks_and_flipped_signs_the_nearest_is_returned():
     def peaks(x, a, b, c, d, e, f):
         return peak(x, a, b, c) + peak(x, d, e, f)

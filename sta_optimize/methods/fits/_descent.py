@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from traceback import walk_tb
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ _RADIUS = 0.7
 _DISTANT = 1e3
 # Sparse Jacobians of up to so many columns are solved faster as dense ones.
 _DENSE = 200
+# The steps of the differences are tested anew after so many Jacobians.
+_STEPS_KEPT = 8
 
 
 class _Converged(Exception):
@@ -50,8 +53,6 @@ class Descent:
         The best so far.
     converged : bool
         Whether that is a minimum, to the tolerance that was asked for.
-    norms : ndarray or None
-        The lengths of the columns of the latest Jacobian.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Descent:
         self._axes, self._projection = axes, projection
         self.point = self._latest = start
         self._asked, self.converged = start.x, not len(axes)
-        self.norms: Array | None = None
+        self._norms: Array | None = None
         self._slopes: tuple[Trial, Slopes] | None = None
         self._jacobians = 0
 
@@ -151,8 +152,10 @@ class Descent:
             result = optimize.least_squares(
                 fun, origin, jac, (lower, upper), max_nfev=_LEG, **tolerances
             )
-        except (ValueError, np.linalg.LinAlgError) as error:
-            if hasattr(error, "point"):  # It is the user's, and not an overflow.
+        except ValueError as error:
+            # The solver's algebra may break down, but the user's errors must get out.
+            codes = {frame.f_code for frame, _ in walk_tb(error.__traceback__)}
+            if codes & {fun.__code__, jac.__code__}:
                 raise
             return True
         return bool(result.status)
@@ -231,15 +234,15 @@ class Descent:
         if self._slopes is None or self._slopes[0] is not point:
             self._slopes = None  # A million rows should not be held twice.
             self._jacobians += 1
-            norms = self.norms if self._jacobians % 8 else None
+            norms = self._norms if self._jacobians % _STEPS_KEPT else None
             jacobian, rows = self._differences.at(point, self._axes, norms)
-            self.norms = column_norms(jacobian)
+            self._norms = column_norms(jacobian)
             if is_sparse(jacobian) and jacobian.shape[1] <= _DENSE:
                 jacobian = jacobian.toarray()
             loss = self._residuals.loss
             weights = loss.softening(point.r) if loss.rho else None
             jacobian = scaled(jacobian, weights)
-            if self._projection and np.isfinite(self.norms).all():
+            if self._projection and np.isfinite(self._norms).all():
                 # Kaufman (1975) drops the rest of the projected Jacobian.
                 terms = scaled(self._projection.free_terms(point.x), weights)
                 jacobian = jacobian - terms @ np.linalg.lstsq(terms, jacobian, 1e-10)[0]

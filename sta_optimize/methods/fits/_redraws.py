@@ -12,7 +12,7 @@ from sta_optimize.core._types import Array, Indices
 from sta_optimize.models._jacobians import (
     Matrix,
     column_norms,
-    damped_step,
+    damped_solver,
     is_sparse,
     scaled,
 )
@@ -24,9 +24,11 @@ from ._residuals import Residuals, Trial, norm
 # A Jacobian is sparse if it has so many columns, and at most this share of entries.
 _MANY, _DENSITY = 16, 0.25
 # The rest were tuned on sensor networks. The mean number of residuals in a redraw:
-_SUSPECTS = 5
-# A redraw that ends within this factor of the cost goes on with all variables.
-_PROMISING = 4
+_SUSPECTS = 6
+# A redraw that ends within up to this factor of the cost goes on in all variables.
+_PROMISING = 100
+# Its end is kept within this factor, so that the search can leave a poor minimum.
+_ACCEPTED = 1.5
 # A descent ends when three steps gain less than this share, or are too slow to reach
 # their rival's cost in so many times three more.
 _SLOW, _HOPE = 1e-2, 4
@@ -80,6 +82,7 @@ class Redraws:
         current = self.best = self._descend(self.best, everything)
         residuals.size = residuals.problem.size or norm(self._norms * current.x)
         restarts = agreements = failures = stuck = 0
+        lowest = current.f
         while agreements < 2 and failures < self._patience():
             # The first restarts show whether there is more than one minimum at all.
             if restarts < 2 or stuck > len(everything):
@@ -87,15 +90,19 @@ class Redraws:
                 current = self._descend(start, everything)
                 agreements += abs(current.f - self.best.f) <= 1e-3 * self.best.f
                 restarts, stuck = restarts + 1, 0
+                # Every other one gives way to the best fit, unless it is better.
+                if restarts % 2 == 0 and self.best.beats(current):
+                    current = self.best
+                lowest = current.f
             else:
                 trial = self._mended(current)
-                stuck = 0 if trial.f < 0.9 * current.f else stuck + 1
-                current = trial if trial.beats(current) else current
+                current = trial if trial.f < _ACCEPTED * current.f else current
+                stuck = 0 if current.f < 0.9 * lowest else stuck + 1
+                lowest = lowest if stuck else current.f
             failures += 1
             if current.f < 0.97 * self.best.f:
                 agreements = failures = 0
             self.best = current if current.beats(self.best) else self.best
-            current = self.best if restarts == 2 and not stuck else current
 
     def _patience(self) -> int:
         if self._residuals.is_exact(self.best):
@@ -109,10 +116,10 @@ class Redraws:
         """Redraw some variables, and descend in their neighbours and then in all."""
         moved = self._suspects(point)
         near = np.unique(self._neighbours[moved].indices).astype(np.intp)
-        rival = _PROMISING * point.f
+        rival = _PROMISING ** self._rng.uniform(0.3, 1) * point.f
         trial = self._descend(self._redrawn(point.x, moved), near, rival)
         if trial.f < rival and norm(trial.r - point.r) > 0.2 * norm(point.r):
-            return self._descend(trial, np.arange(len(point.x)), point.f)
+            return self._descend(trial, np.arange(len(point.x)), _ACCEPTED * point.f)
         return trial
 
     def _suspects(self, point: Trial) -> Indices:
@@ -146,39 +153,55 @@ class Redraws:
         several times as long as this, and a search needs thousands of steps.
         """
         residuals, space = self._residuals, self._space
-        axes, damping, costs = axes[~space.integer[axes]], 1e-2, [point.f]
+        axes, costs, damping = axes[~space.integer[axes]], [point.f], 1e-2
+        if (
+            residuals.size
+        ):  # As in Yamashita and Fukushima (2001), it falls with the cost.
+            damping = min(damping, 2 * point.f * space.size / residuals.size**2)
         while point.usable and len(axes) and not residuals.is_exact(point):
             pace = costs[-1] / costs[-4] if len(costs) > 3 else 0.0
             if pace > 1 - _SLOW or costs[-1] * pace**_HOPE > rival:
                 break
-            normal, gradient, weights = self._linearize(point, axes)
-            for growth in 2.0 ** np.arange(1, 7):
-                x, step = (
-                    point.x.copy(),
-                    damped_step(normal, gradient, damping * weights),
-                )
-                x[axes] += step
-                if (trial := residuals.at(space.repair(x))).beats(point):
+            jacobian, gradient, weights = self._linearize(point, axes)
+            if not np.isfinite(weights).all():
+                break
+            normal, r = jacobian.T @ jacobian, residuals.loss.soften(point.r)
+            for growth in 2.0 ** np.arange(1, 10):
+                solve = damped_solver(normal, damping * weights)
+                step = solve(-gradient)
+                gain = -step @ (gradient + normal @ step / 2)
+                trial = self._moved(point, axes, step)
+                if trial.usable and point.f - trial.f < gain / 2:
+                    # A second-order correction follows a valley that bends.
+                    miss = residuals.loss.soften(trial.r) - r - jacobian @ step
+                    other = self._moved(trial, axes, solve(-(jacobian.T @ miss)))
+                    trial = other if other.beats(trial) else trial
+                if trial.beats(point):
                     break
                 damping *= growth
             else:
                 break
-            ratio = (trial.f - point.f) / (step @ (gradient + normal @ step / 2))
+            ratio = (point.f - trial.f) / gain
             damping = max(damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 1e-14)
             costs.append((point := trial).f)
             residuals.search.end_iteration(converged=False)
         return point
 
+    def _moved(self, point: Trial, axes: Indices, step: Array) -> Trial:
+        x = point.x.copy()
+        x[axes] += step
+        return self._residuals.at(self._space.repair(x))
+
     def _linearize(self, point: Trial, axes: Indices) -> tuple[Matrix, Array, Array]:
-        """Return the normal matrix, the gradient, and each variable's damping."""
+        """Return the Jacobian, the gradient, and each variable's damping."""
         loss, space, known = self._residuals.loss, self._space, self._norms[axes]
         slopes = self._differences.at(point, axes, known if known.any() else None)
         jacobian = slopes.residuals
         if is_sparse(jacobian) and len(axes) <= _DENSE:
             jacobian = jacobian.toarray()
         jacobian = scaled(jacobian, loss.softening(point.r) if loss.rho else None)
-        gradient, normal = jacobian.T @ loss.soften(point.r), jacobian.T @ jacobian
-        norms = self._norms[axes] = np.fmax(known, normal.diagonal() ** 0.5)
+        gradient = jacobian.T @ loss.soften(point.r)
+        norms = self._norms[axes] = np.fmax(known, column_norms(jacobian))
         at_lower, at_upper = point.x <= space.lower, point.x >= space.upper
         held = np.where(gradient > 0, at_lower[axes], at_upper[axes])
-        return normal, gradient, np.where(norms > 0, norms**2, 1) * (1 + 1e20 * held)
+        return jacobian, gradient, np.where(norms > 0, norms**2, 1) * (1 + 1e20 * held)
