@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import BOX, CENTRE, Spy, bowl, ripples
+from inexact import rough
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.stats import norm
 
@@ -152,9 +153,9 @@ def test_a_linear_limit_is_never_broken_and_gets_its_price():
     assert not abs(result.multipliers[0][0] + 1) > 0.1
 
 
-@pytest.mark.parametrize("jitter", [0, 1e-9])
+@pytest.mark.parametrize("jitter", [0, 1e-8])
 def test_an_equality_gets_its_price_or_none_if_values_are_inexact(jitter):
-    spy = Spy(lambda x: bowl(x) + jitter * np.sin(1e12 * x.sum()))
+    spy = Spy(lambda x: float(rough(bowl(x), x, jitter)))
     total = LinearConstraint([1, 2, 2], 11.3, 11.3)
     result = surrogate(spy, bounds=BOX, constraints=total, maxfev=70, rng=0)
     price = pytest.approx(np.nan if jitter else 2, abs=0.01, nan_ok=True)

@@ -154,13 +154,10 @@ class Planner:
         models = self._models_of(told)
         if models and self._wants_repeat(models, len(taken)):
             return np.array(models.data.points[0])
-        for x in (
-            self._prices.probes(models.near(0))
-            if models and self._can_probe(models)
-            else ()
-        ):
-            if not (taken == x).all(axis=1).any():
-                return np.array(x)
+        if models and self._can_probe(models):
+            for x in self._prices.probes(models.near(0)):
+                if not (taken == x).all(axis=1).any():
+                    return np.array(x)
         same = _SAME * self._search.space.width * bool(self._search.domain)
         for points in self._candidates(models, pending, len(taken)):
             for x in self._inside(points):

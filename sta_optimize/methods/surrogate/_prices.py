@@ -12,7 +12,7 @@ from ._neighbourhood import Neighbourhood
 # still feasible. Probes serve for centres within the second share of each range.
 _SHARE_OF_CATOL, _NEAR = 0.25, 2e-3
 # The slopes to either side must agree within this share, or the values are inexact.
-_AGREEMENT = 0.01
+_AGREEMENT = 1e-3
 
 
 class Prices:
