@@ -14,7 +14,7 @@ Tutorial". This code differs from the tutorial in these ways:
 - Above `_FULL_MAX_SIZE` variables the covariance is diagonal, and ``c_1`` and ``c_mu``
   are ``(n + 2) / 3`` times as large, after Ros and Hansen (2008), "A Simple
   Modification in CMA-ES Achieving Linear Time and Space Complexity".
-- `resize` changes the population during a run, and `confine` limits the deviations.
+- `confine` limits the deviations.
 """
 
 import math
@@ -42,11 +42,7 @@ class CMA:
         self._root: Array = self._covariance.copy()
         self._z = self._y = np.empty((0, n))
         self._staleness = 0.0
-        self.resize(size)
-
-    def resize(self, size: int) -> None:
-        """Set the points in a generation, and the learning rates that suit them."""
-        self.size, n = size, len(self.mean)
+        self.size = size
         raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # eq. 49
         good, bad = raw[: size // 2], raw[size // 2 :]
         mu_eff = good.sum() ** 2 / (good @ good)  # eq. 8

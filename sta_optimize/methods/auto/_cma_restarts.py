@@ -17,15 +17,14 @@ from sta_optimize.core.run._search import Search
 from sta_optimize.methods._start import evaluate_inside, restart_points
 from sta_optimize.methods.local._refine import local_search
 from sta_optimize.methods.probes._repeats import challenge
-from sta_optimize.methods.probes._smoothness import is_smooth
 from sta_optimize.models._augmented_lagrangian import AugmentedLagrangian
 from sta_optimize.models._cma import CMA
 
 from ._cma_termination import Termination
 
 # Radii are standard deviations, as shares of the variables' ranges: that of a restart,
-# the limit within bounds, and that below which a run may be inside one basin.
-_WIDE, _WIDEST, _SMALL = 0.2, 0.35, 0.02
+# and the limit within bounds.
+_WIDE, _WIDEST = 0.2, 0.35
 # Small populations start with a log-uniform radius, down to this share of `_WIDE`.
 _NARROWEST_SHARE = 0.01
 # Large populations, as multiples of the default: the first ones, then a cycle.
@@ -38,8 +37,8 @@ _DEMOTION = 0.3
 # An integer must keep a chance of changing. Its deviation is at least the first, or the
 # second over the root of the variables if that is less.
 _INTEGER_DEVIATION, _SHARED_INTEGER_DEVIATION = 0.25, 1.5
-# The generations from one limiting of the radius to the next, and between basin tests.
-_CONFINE_EVERY, _TEST_EVERY = 3, 5
+# The generations from one limiting of the radius to the next.
+_CONFINE_EVERY = 3
 # A run ends at a radius of this share of `tol`, or of the second if `tol` is 0.
 _LEAST_RADIUS_BY_TOL, _FALLBACK_TOL = 1e-5, 1e-8
 
@@ -109,10 +108,7 @@ class _Restart:
             lagrangian or any(limits.lower == limits.upper)
         )
         # Generations fill whole batches, with the mean if that is evaluated too.
-        self._size, self._convex_size = (
-            each + -(each + self._uses_lagrangian) % search.batch_size
-            for each in (size, min(size, 2 * _default_size(search)))
-        )
+        self._size = size + -(size + self._uses_lagrangian) % search.batch_size
         self._lagrangian: AugmentedLagrangian | None = None
         margin = 0.5 * space.integer[axes]
         self._low = (shape.lower - margin - origin[axes]) / self._extent
@@ -137,10 +133,6 @@ class _Restart:
             if generation % _CONFINE_EVERY == 0:
                 cma.sigma *= min(1, ceiling / cma.radius)
                 cma.confine(least, most)
-            if generation % _TEST_EVERY == 0 and self._size > self._convex_size:
-                # A large population is wasted inside a single basin.
-                convex = cma.radius < _SMALL and self._is_smooth(cma)
-                cma.resize(self._convex_size if convex else self._size)
             if termination.note(batch, order):
                 if termination.is_finished() or cma.radius < resolution:
                     break
@@ -189,13 +181,6 @@ class _Restart:
             demotion = _DEMOTION * np.sqrt(np.einsum("ij,ij->i", beyond, beyond))[order]
             order = order[(np.arange(len(order)) / len(order) + demotion).argsort()]
         return batch, order
-
-    def _is_smooth(self, cma: CMA) -> bool:
-        offsets = cma.sample(self._search.rng)[:3] - cma.mean
-        centre = self._position(cma.mean)
-        return is_smooth(
-            self._search, centre, self._shape.lift(0 * centre, offsets * self._extent)
-        )
 
     def _evaluate(self, steps: Array) -> Batch:
         return self._search.evaluate(self._position(steps))

@@ -1,9 +1,7 @@
-"""Coordinate search: a grid over each axis, refined by parabolic interpolation.
+"""Solve a separable problem: a grid over each axis, refined by parabolic interpolation.
 
 The constants were tuned on the separable functions of bbob.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,8 +15,8 @@ from sta_optimize.methods.local._gradient_descent import finish, gradient_descen
 _ZOOMS = (1, 0.25)
 # How many local minima each successive round of parabolas follows.
 _MINIMA = (3, 2, *[1] * 12)
-# The points in a grid: for each sweep of a separable function, and for any other.
-_SEPARABLE_GRIDS, _GRID = (15, 20, 20, 30, 30, 40), 20
+# The points in a grid, for each sweep.
+_GRIDS = (15, 20, 20, 30, 30, 40)
 # The rest are rules of thumb.
 # The separability test moves this share of the way to a random point. The effects must
 # add up to within the second share.
@@ -50,28 +48,15 @@ def minimize_separable(search: Search) -> None:
     # A convex function needs no scan, so give it the chance to fall first.
     gradient_descent(search, search.best, _FIRST_DESCENT * search.space.size)
     gains = [False]
-    for size in _SEPARABLE_GRIDS:
+    for size in _GRIDS:
         before = search.best
-        for _ in _sweep(search, max(size, search.batch_size)):
-            pass
+        for axis in search.rng.permutation(search.space.size):
+            _scan(search, int(axis), max(size, search.batch_size))
         gains.append(has_gained(before, search.best, _LEAST_GAIN))
-        if not any(gains[-2:]):
+        if gains[-1]:
+            finish(search, search.best, _LATER_DESCENT * search.space.size)
+        elif not gains[-2]:
             break
-
-
-def coordinate_search(search: Search) -> Iterator[None]:
-    """Scan the axes through the best point, with new grids in each sweep."""
-    while True:
-        yield from _sweep(search, max(_GRID, search.batch_size))
-
-
-def _sweep(search: Search, size: int) -> Iterator[None]:
-    before = search.best
-    for axis in search.rng.permutation(search.space.size):
-        _scan(search, int(axis), size)
-        yield
-    if has_gained(before, search.best, _LEAST_GAIN):
-        finish(search, search.best, _LATER_DESCENT * search.space.size)
 
 
 def _scan(search: Search, axis: int, size: int) -> None:

@@ -8,9 +8,12 @@ from sta_optimize.core.run._search import Search
 
 from . import _outer_approximation, _response_surface
 from ._cma_restarts import large_population_restarts, small_population_restarts
-from ._coordinate_search import coordinate_search
 from ._differential_evolution import differential_evolution
 from ._multistart import basin_hopping, iterated_local_search, multistart
+
+# Without constraints, differential evolution pays only after so many evaluations for
+# each variable. Tuned on bbob.
+_LONG = 1000
 
 
 class Stage(NamedTuple):
@@ -33,8 +36,13 @@ def _always(search: Search) -> bool:
     return True
 
 
-def _is_constrained(search: Search) -> bool:
-    return search.is_constrained
+def _is_awkward(search: Search) -> bool:
+    return search.is_constrained or search.space.has_integers or search.noise.random
+
+
+def _is_long_or_constrained(search: Search) -> bool:
+    is_long = search.nfev > _LONG * search.space.size and not search.noise.random
+    return search.is_constrained or is_long
 
 
 def _has_gradient(search: Search) -> bool:
@@ -54,9 +62,9 @@ def _is_small_and_random(search: Search) -> bool:
     return search.noise.random and 0 < continuous <= _response_surface.MOST_VARIABLES
 
 
-# The first five rows were tuned on bbob, instances 1 to 5; basin hopping on atomic
-# clusters and sensor networks; and outer approximation on small problems of MINLPLib.
-# The rest, and the last column, are rules of thumb.
+# CMA-ES, the restarts and differential evolution were tuned on bbob, instances 1 to 5;
+# basin hopping on atomic clusters and sensor networks; and the third column on small
+# problems of MINLPLib. The last column is a rule of thumb.
 LARGE = Stage(large_population_restarts, _always, 0.27, 0.72, 0.1, 0.45)
 MULTISTART = Stage(multistart, _always, 0.5, 0.04, 0.15, 0.05)
 ASSIGNMENTS = Stage(
@@ -64,12 +72,11 @@ ASSIGNMENTS = Stage(
 )
 STAGES = (
     LARGE,
-    Stage(small_population_restarts, _always, 0.1, 0.18, 0.03, 0.05),
+    Stage(small_population_restarts, _is_awkward, 0.1, 0.18, 0.03, 0.05),
     MULTISTART,
     Stage(iterated_local_search, _always, 0.1, 0.03, 0.5, 0.05),
-    Stage(coordinate_search, _always, 0.03, 0.03, 0.03, 0),
     Stage(basin_hopping, _has_gradient, 2, 2, 0.1, 0),
     ASSIGNMENTS,
-    Stage(differential_evolution, _is_constrained, 0.3, 0.3, 0.1, 0.3),
+    Stage(differential_evolution, _is_long_or_constrained, 0.2, 0.3, 0.1, 0.2),
     Stage(_response_surface.response_surface, _is_small_and_random, 0.4, 0.4, 0.4, 0.4),
 )

@@ -67,10 +67,10 @@ def search_integers(search: Search, start: Point) -> Point:
         tried.add(best.x[space.integer].tobytes())
         if not best.violation and jumps in moves:
             moves.remove(jumps)
-        if moves[0] is not exchanges:
+        step = (best.x - before.x) * ~space.unordered
+        if np.abs(step[space.integer]).max() == 1:
             # Go on in the same direction with doubling strides, for wide ranges.
-            strides = _STRIDES[:, None] * (best.x - before.x) * ~space.unordered
-            further = search.evaluate(best.x + strides).best()
+            further = search.evaluate(best.x + _STRIDES[:, None] * step).best()
             if further.beats(best):
                 best = follow(further)
     return best
@@ -79,14 +79,16 @@ def search_integers(search: Search, start: Point) -> Point:
 def _look_around(search: Search, point: Point, moves: list[Move]) -> Batch:
     """Evaluate neighbours until one is better, and put its kind of move first."""
     size = max(search.batch_size, 2 * int(search.space.integer.sum()), _LEAST_BATCH)
-    parts = [Batch.empty(len(point.x))]
+    parts, points = [Batch.empty(len(point.x))], np.empty((0, len(point.x)))
     for move in moves:
-        points = move(search, point.x)
-        for first in range(0, len(points), size):
-            parts.append(search.evaluate(points[first : first + size]))
+        points = np.vstack([points, move(search, point.x)])
+        # Few neighbours are all compared, so what is left joins the next kind.
+        while len(points) >= size or (len(points) and move is moves[-1]):
+            parts.append(search.evaluate(points[:size]))
             if parts[-1].best().beats(point):
                 moves.insert(0, moves.pop(moves.index(move)))
                 return parts[-1]
+            points = points[size:]
     return Batch.join(*parts)
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sta_optimize.core._types import Array
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods._start import restart_points
 
@@ -23,19 +22,14 @@ _DEVIATIONS = 10
 _ROUNDING = 1e-9
 
 
-def is_smooth(search: Search, centre: Array, offsets: Array) -> bool:
-    """Test whether the objective is near a parabola along each row of `offsets`."""
-    points = centre + offsets[:, None] * _STENCIL[:, None]
-    f = search.evaluate(points.reshape(-1, len(centre))).f.reshape(-1, 5)
-    fourth, second = f @ [1, -4, 6, -4, 1], f @ [1, 0, -2, 0, 1]
-    return bool(np.abs(fourth).sum() < _ROUGHNESS * second.sum())
-
-
 def in_wide_basin(search: Search) -> bool:
-    """Test whether the best point lies in a basin of which few would fit the space."""
+    """Test whether the objective is near a parabola, on wide lines through the best."""
     x = search.best.x
     offsets = _WIDE * search.space.scale(x) * search.rng.standard_normal((3, len(x)))
-    return is_smooth(search, x, offsets)
+    points = x + offsets[:, None] * _STENCIL[:, None]
+    f = search.evaluate(points.reshape(-1, len(x))).f.reshape(-1, 5)
+    fourth, second = f @ [1, -4, 6, -4, 1], f @ [1, 0, -2, 0, 1]
+    return bool(np.abs(fourth).sum() < _ROUGHNESS * second.sum())
 
 
 def is_rugged(search: Search) -> bool:
