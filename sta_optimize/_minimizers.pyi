@@ -67,9 +67,8 @@ def auto(
 
     It stops when its restarts all end at one point, when the objective proves to
     be a convex quadratic, when it has tried every point of a small integer space,
-    or when the best value has long improved by less than `tol` (relative). That
-    wait is thousands of evaluations, so set `maxfev` or `max_time` if they are
-    expensive.
+    or after a long wait without a gain. That wait is thousands of evaluations, so
+    set `maxfev` or `max_time` if they are expensive.
 
     Without `max_time`, `maxfev` is 100,000 * max(n, 10) by default, for n variables.
 

@@ -28,7 +28,7 @@ _WIDE, _WIDEST = 0.2, 0.35
 # Small populations start with a log-uniform radius, down to this share of `_WIDE`.
 _NARROWEST_SHARE = 0.01
 # Large populations, as multiples of the default: the first ones, then a cycle.
-_FIRST_SIZES, _LATER_SIZES = (2, 8), (32, 32, 32, 128)
+_FIRST_SIZES, _LATER_SIZES = (3, 8), (32, 32, 32, 128)
 # The factor on the step size after stagnation, and how far it may then grow back.
 _SHRINK, _REGROWTH = 0.3, 1.5
 # The share of the ranking that a point loses for each deviation outside the bounds.

@@ -51,9 +51,8 @@ def auto(search: Search, *, batch_size: Count = 1, noise: Deviation = None) -> N
 
     It stops when its restarts all end at one point, when the objective proves to
     be a convex quadratic, when it has tried every point of a small integer space,
-    or when the best value has long improved by less than `tol` (relative). That
-    wait is thousands of evaluations, so set `maxfev` or `max_time` if they are
-    expensive.
+    or after a long wait without a gain. That wait is thousands of evaluations, so
+    set `maxfev` or `max_time` if they are expensive.
 
     Parameters
     ----------
@@ -75,14 +74,26 @@ def auto(search: Search, *, batch_size: Count = 1, noise: Deviation = None) -> N
     - SciPy's SLSQP and L-BFGS-B, started from random points and near the best.
     - CMA-ES, restarted with large and with small populations. Above 100
       variables it learns the scale of each, but not their correlations.
-    - Coordinate search with quadratic interpolation, after the axesion operator
-      of the state transition algorithms.
-    - Differential evolution if there are constraints, basin hopping if there is a
-      gradient, and quadratic regression if the noise is random.
+    - Coordinate search for a separable objective, after the axesion operator of
+      the state transition algorithms.
+    - Outer approximation with ``scipy.optimize.milp``, for integers under
+      constraints in up to 100 variables.
+    - Differential evolution under constraints and in long runs, basin hopping if
+      there is a gradient, and quadratic regression if the noise is random.
 
-    It always refines its best point, so `polish` is off by default. Under random
-    noise, the result's ``x`` is the evaluated point that is estimated to be best,
-    and its ``fun`` is that estimate.
+    The wait is 2,500 evaluations for each variable, kept between 12,500 and 250,000,
+    or 1.5 times those up to the last gain if that is more. It shrinks to a tenth if
+    restarts keep finding the best point, and doubles while no point is feasible. A
+    gain below 0.2% of what the run has achieved restarts only a part of it. If you
+    give `tol`, every relative gain above that restarts all of it.
+
+    It does not pay again for the latest 8,192 points, or 262,144 if all variables
+    are integers. It always refines its best point, so `polish` is off by default.
+
+    Under random noise, the result's ``x`` is the evaluated point that is estimated to
+    be best, and its ``fun`` is that estimate. Its ``noise`` is 0 for exact values,
+    and NaN if the run ended before it could tell. That figure rests on few points,
+    and can be far off. A function with very fine steps counts as rounded.
 
     References
     ----------
@@ -90,6 +101,9 @@ def auto(search: Search, *, batch_size: Count = 1, noise: Deviation = None) -> N
     guaranteed optimality".
 
     Hansen (2016), "The CMA Evolution Strategy: A Tutorial".
+
+    Duran and Grossmann (1986), "An outer-approximation algorithm for a class of
+    mixed-integer nonlinear programs".
     """
     search.noise.declare(noise)
     with search.remembering(), search.filling(SpareMoves(search, batch_size)):

@@ -3,6 +3,7 @@
 The constants were tuned on bbob and the engineering designs.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,9 +21,11 @@ _TURN, _TURNS = 10, 10
 _PRICE_OF_SUCCESS = 0.1
 # The wait for a gain: evaluations for each variable, and a multiple of the run so far.
 _PATIENCE, _RELATIVE_PATIENCE = 2500, 1.5
-# Unless the user has set `tol`, a gain below this share of what the run has achieved,
-# and of the value itself, does not restart the wait.
-_SMALL_GAIN = 1e-4
+# Unless the user has set `tol`, it takes a gain of this share of what the run has
+# achieved, or of the value itself, to restart the wait. A smaller one restarts a part.
+_FULL_GAIN = 2e-3
+# Restarts that agreed with the best point still count after a part up to this.
+_SMALL_PART = 0.05
 # Points nearer than this share of the ranges are the same minimum.
 _SAME_POINT = 1e-3
 # So many restarts that all find one minimum make a second unlikely: Boender and
@@ -96,10 +99,12 @@ class Portfolio:
                 slots = (search.evaluations.batches - batches) * search.batch_size
                 cost = price * max(search.effort - start, slots)
                 self._spent[stage] += cost / shares[stage]
-        if self._has_gained():
-            self._unanimous &= self._is_same_point(self._last_best)
-            self._last_best, self._last_gain = search.best, search.effort
-            self._restarts = self._confirmations = 0
+        if part := self._weigh_gain():
+            self._last_gain += int(part * (search.effort - self._last_gain))
+            if part > _SMALL_PART:
+                self._unanimous &= self._is_same_point(self._last_best)
+                self._restarts = self._confirmations = 0
+            self._last_best = search.best
 
     @property
     def is_unanimous(self) -> bool:
@@ -118,15 +123,17 @@ class Portfolio:
             patience *= max(0.5**halvings, _LEAST_PATIENCE)
         return self._is_settled() or self._search.effort - self._last_gain >= patience
 
-    def _has_gained(self) -> bool:
-        """Tell whether the best point has improved enough to restart the wait."""
+    def _weigh_gain(self) -> float:
+        """Return the part of the wait, from 0 to 1, that the latest gain restarts."""
         search, before, best = self._search, self._last_best, self._search.best
+        if not is_material(search, before, best):
+            return 0.0
+        if before.violation or not search.limits.tol_is_default:
+            return 1.0
         first = search.record.first
-        if search.limits.tol_is_default and not before.violation:
-            achieved = abs(best.f) if first.violation else first.f - best.f
-            if before.f - best.f < _SMALL_GAIN * min(achieved, abs(best.f)):
-                return False
-        return is_material(search, before, best)
+        achieved = math.inf if first.violation else abs(first.f - best.f)
+        gain = before.f - best.f
+        return gain / max(_FULL_GAIN * min(achieved, abs(best.f)), gain)
 
     def _is_settled(self) -> bool:
         """Tell whether every restart so far, of enough, has ended at the best point."""
@@ -136,7 +143,7 @@ class Portfolio:
             and self._restarts >= _UNANIMOUS
             and search.limits.tol > 0
             and not (search.best.violation or search.noise.random)
-            and not self._has_gained()
+            and self._weigh_gain() <= _SMALL_PART
         )
 
     def _agrees(self, outcome: Point) -> bool:
