@@ -26,8 +26,9 @@ _PATIENCE, _RELATIVE_PATIENCE = 2500, 1.5
 _FULL_GAIN = 2e-3
 # Restarts that agreed with the best point still count after a part up to this.
 _SMALL_PART = 0.05
-# Points nearer than this share of the ranges are the same minimum.
-_SAME_POINT = 1e-3
+# Points nearer than this share of the ranges are the same minimum. Descents end
+# further off at a kink, so the second share will do if the values are close.
+_SAME_POINT, _SAME_BASIN = 1e-3, 0.02
 # So many restarts that all find one minimum make a second unlikely: Boender and
 # Rinnooy Kan (1987), "Bayesian stopping rules for multistart global optimization
 # methods".
@@ -128,12 +129,17 @@ class Portfolio:
         search, before, best = self._search, self._last_best, self._search.best
         if not is_material(search, before, best):
             return 0.0
-        if before.violation or not search.limits.tol_is_default:
+        if before.violation:
             return 1.0
-        first = search.record.first
-        achieved = math.inf if first.violation else abs(first.f - best.f)
         gain = before.f - best.f
-        return gain / max(_FULL_GAIN * min(achieved, abs(best.f)), gain)
+        return gain / max(self._full_gain(), gain)
+
+    def _full_gain(self) -> float:
+        """Return the least gain that matters in full, or 0 if `tol` decides that."""
+        first, best = self._search.record.first, self._search.best
+        achieved = math.inf if first.violation else abs(first.f - best.f)
+        share = _FULL_GAIN * self._search.limits.tol_is_default
+        return share * min(achieved, abs(best.f))
 
     def _is_settled(self) -> bool:
         """Tell whether every restart so far, of enough, has ended at the best point."""
@@ -147,15 +153,18 @@ class Portfolio:
         )
 
     def _agrees(self, outcome: Point) -> bool:
+        """Tell whether a restart has ended at the best point, or just short of it."""
         search = self._search
-        return self._is_same_point(outcome) or not is_material(
-            search, outcome, search.best
+        is_close = (
+            not outcome.violation and outcome.f < search.best.f + self._full_gain()
         )
+        is_near = self._is_same_point(outcome, _SAME_BASIN if is_close else _SAME_POINT)
+        return is_near or not is_material(search, outcome, search.best)
 
-    def _is_same_point(self, outcome: Point) -> bool:
+    def _is_same_point(self, outcome: Point, share: float = _SAME_POINT) -> bool:
         best = self._search.best
         distance = np.abs(outcome.x - best.x) / self._search.space.scale(best.x)
-        return bool(distance.max() < _SAME_POINT)
+        return bool(distance.max() < share)
 
     def _has_few_minima(self) -> bool:
         """Tell whether multistart is untried, or matches a typical run of CMA-ES."""
