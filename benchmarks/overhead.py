@@ -69,6 +69,37 @@ def vectorized_de(fun):
     )
 
 
+def constrained(solver, kind, fun):
+    """Run under a constraint that cuts off the minimum."""
+    centre = fun.centre
+    limit = {
+        "linear": optimize.LinearConstraint(
+            np.sign(centre), ub=0.8 * abs(centre).sum()
+        ),
+        "nonlinear": optimize.NonlinearConstraint(
+            lambda x: x @ x, 0, 0.7 * centre @ centre
+        ),
+    }[kind]
+    if solver == "auto":
+        options = {"maxfev": BUDGET, "tol": 0, "rng": 0}
+        METHODS["auto"](fun, bounds=fun.bounds, constraints=limit, **options)
+    else:
+        generations, size = 100, 15 * len(centre)
+        options = {"maxiter": generations - 1, "tol": 0, "polish": False, "seed": 0}
+        optimize.differential_evolution(fun, fun.bounds, constraints=limit, **options)
+        fun.count = generations * size  # It is credited with the points that it skips.
+
+
+def report_constrained(n, repeats):
+    for kind in ("nonlinear", "linear"):
+        solvers = {name: partial(constrained, name, kind) for name in ("auto", "DE")}
+        times = measure({"objective": alone, **solvers}, n, repeats)
+        ours, theirs = (times[name] - times["objective"] for name in solvers)
+        print(
+            f"n = {n}, {kind}: auto {ours:.1f}, DE {theirs:.1f}, {ours / theirs:.2f}x"
+        )
+
+
 def nlopt_crs(fun):
     nlopt.srand(0)
     solver = nlopt.opt(nlopt.GN_CRS2_LM, len(fun.bounds))
@@ -111,7 +142,11 @@ def main():
         "--dimensions", nargs="+", type=int, default=[10, 30, 100, 1000]
     )
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--constrained", action="store_true", help="in 10 variables")
     args = parser.parse_args()
+    if args.constrained:
+        report_constrained(10, args.repeats)
+        return
 
     scalar = {name: partial(ours, name) for name in METHODS if name != "surrogate"}
     scalar |= {name: partial(peer, name) for name in PEERS if name != "SLSQP"}
