@@ -1,7 +1,8 @@
 """Derivative-free global optimizers for SciPy and scikit-learn.
 
 Pass a method to ``scipy.optimize.minimize(method=...)``, or call it directly.
-`METHODS` holds them all by name, and `problems` has problems to try them on.
+`METHODS` holds them by name, and `problems` has problems to try them on.
+`curve_fit` and `least_squares` fit models, and `pareto` finds trade-offs.
 `STASearchCV` tunes scikit-learn models, and `study` compares optimizers.
 """
 
