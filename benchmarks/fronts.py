@@ -2,11 +2,12 @@
 
 Every feasible point that a peer has evaluated counts, and not only its last population.
 For `pareto` at the last budget, only the front that it returns counts. The best known
-front joins all runs, and a longer one of `pareto`. It is scaled from 0 to 1, and the
-reference point is 1.1. Runs are kept in results/fronts; those of the peers are reused.
+front joins all runs. It is scaled from 0 to 1, and the reference point is 1.1. Runs are
+kept in results/fronts, and those of the peers are reused.
 """
 
 import argparse
+import resource
 import time
 from pathlib import Path
 
@@ -21,8 +22,7 @@ import sta_optimize
 
 RESULTS = Path(__file__).parent / "results" / "fronts"
 BUDGETS = (300, 1_000, 5_000, 50_000)
-REFERENCE_RUN = 120_000
-LONGER_FOR_OPTUNA = ("welded beam", "speed reducer", "clutch", "rough cantilever")
+LONGER_FOR_OPTUNA = ("welded beam", "speed reducer", "clutch")
 
 
 def plan(solver, name, objectives):
@@ -31,7 +31,9 @@ def plan(solver, name, objectives):
         return [1_000 if name in LONGER_FOR_OPTUNA else 300]
     if solver == "SMS-EMOA" and objectives > 3:
         return [1_000]
-    return [50_000, 5_000, 5_000]
+    if solver == "NSGA-II, 30":
+        return [5_000] * 3
+    return [50_000, 50_000 if solver == "pareto" else 5_000, 5_000]
 
 
 def solve(case, evaluate, budget, seed):
@@ -107,8 +109,6 @@ def compare(name, case, solvers, again):
         for solver in solvers
     }
     fronts = [f for each in runs.values() for f, _, _ in each]
-    if "pareto" in solvers:
-        fronts.append(run("pareto", name, case, 100, REFERENCE_RUN, False)[0])
     missing, table = measure_against(fronts), {}
     for solver, each in runs.items():
         shares = [
@@ -124,6 +124,20 @@ def compare(name, case, solvers, again):
     return table
 
 
+def show_speed():
+    """Print the time for a point while models choose most, and a long run's memory."""
+    for name in ("shifted ZDT3", "shifted DTLZ2, 3 objectives"):  # 10 variables
+        case = HELD_OUT[name]
+        solve(case, case.evaluate, 30, 0)  # Imports are not timed.
+        start = time.process_time()
+        solve(case, case.evaluate, 300, 0)
+        print(f"{name}: {(time.process_time() - start) / 0.3:.1f} ms for each point")
+    for budget in (50_000, 150_000):
+        solve(HELD_OUT["SRN"], HELD_OUT["SRN"].evaluate, budget, 0)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(f"peak memory after {budget} evaluations: {peak:.0f} MB")
+
+
 def show(title, numbers, form):
     print(f"{title:<30}", *(f"{each:>9{form}}" for each in numbers), flush=True)
 
@@ -131,11 +145,14 @@ def show(title, numbers, form):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--development", action="store_true", help="the other half")
-    parser.add_argument("--peers-only", action="store_true")
+    parser.add_argument("--speed", action="store_true", help="only time and memory")
     parser.add_argument("--reuse", action="store_true", help="pareto's runs too")
     args = parser.parse_args()
+    if args.speed:
+        show_speed()
+        return
 
-    solvers = [*PEERS] if args.peers_only else [*PEERS, "pareto"]
+    solvers = [*PEERS, "pareto"]
     tables = []
     show("Over the best peer", [*BUDGETS, "seconds"], "")
     for name, case in (DEVELOPMENT if args.development else HELD_OUT).items():

@@ -92,7 +92,9 @@ def pareto(
     -------
     ParetoFront
         `x` and `fun` have a row for each point of the front. `success` is False if
-        there is none, or if the budget ended while the front was growing quickly.
+        there is none, or if the budget ended before `tol` was met. Without `tol`, it is
+        False if the last third or so of the evaluations added over 5% of the
+        hypervolume, which is the volume that the front dominates.
 
     See Also
     --------

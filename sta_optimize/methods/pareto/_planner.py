@@ -17,7 +17,7 @@ from ._survey import Survey
 
 # A generation is this share of the points so far, within these limits. The upper one is
 # multiplied by the objectives' number squared, since sorting a front then costs more.
-_GENERATION, LEAST_GENERATION, _LARGEST_GENERATION = 0.04, 6, 60
+_GENERATION, LEAST_GENERATION, _LARGEST_GENERATION = 0.04, 6, 120
 # The population starts at this size, and grows by this share of the points to a limit.
 _LEAST_POPULATION, _GROWTH, _LARGEST_POPULATION = 12, 0.02, 100
 # With more variables, models would take too long and need too many points.

@@ -20,7 +20,7 @@ _MEMORY = 0.93
 # A point's reward is this power of its gain. At 1, a few lucky points would decide.
 _POWER = 0.75
 # After so many points, the models' share falls as this power, which bounds their cost.
-_MODELLED, _DECLINE = 400, 1.5
+_MODELLED, _DECLINE = 400, 2.0
 
 
 class Shares:
