@@ -23,6 +23,8 @@ class Limits:
     ----------
     names : list of str
         For each limit, the metric or time that it bounds.
+    given : bool
+        Whether there is any pair, even one with two open ends.
     """
 
     def __init__(self, score_limits: Any, scoring: Any) -> None:
@@ -40,6 +42,7 @@ class Limits:
         # A single metric is called "score" in cv_results_, and may go by that too.
         single = scoring if isinstance(scoring, str) else "score"
         self.names = ["score" if name == single else name for name, _, _ in ends]
+        self.given = bool(score_limits)
         self._signs = np.array([sign for _, sign, _ in ends])
         self._bounds = np.array([bound for _, _, bound in ends])
         if not callable(scoring):  # A function names its metrics only when it is run.
@@ -49,20 +52,15 @@ class Limits:
     def __len__(self) -> int:
         return len(self.names)
 
-    def values(self, fit: Mapping[str, Any]) -> list[float]:
+    def values(self, fit: Mapping[str, Any], error_score: Any) -> list[float]:
         """Return what each limit bounds in one fit, or NaN if that failed."""
-        if not self or fit.get("fit_error"):
-            return [math.nan] * len(self)
         scores = fit["test_scores"]
-        if isinstance(scores, dict):
-            _check_names(self.names, scores)
-        else:  # So a function with several metrics looks too, where it has raised.
-            scores = {"score": scores}
-        return [scores.get(name, fit.get(name, math.nan)) for name in self.names]
-
-    def check_single(self) -> None:
-        """Refuse the names of metrics, when `scoring` has turned out to give one."""
-        _check_names(self.names, ["score"])
+        # A function that raises leaves one error_score, however many metrics it has.
+        if fit.get("fit_error") or scores == error_score or scores != scores:
+            return [math.nan] * len(self)
+        scores = scores if isinstance(scores, dict) else {"score": scores}
+        _check_names(self.names, scores)
+        return [scores[name] if name in scores else fit[name] for name in self.names]
 
     def violation(self, means: Array) -> float:
         """Return the sum of the amounts by which limits are broken, as shares."""

@@ -174,6 +174,21 @@ def test_if_none_meets_the_limits_the_nearest_is_the_best(prune):
     ]
 
 
+def test_a_candidate_that_time_cut_short_is_not_said_to_meet_the_limits(monkeypatch):
+    def scoring(model, X, y):
+        """Only the first fold of the second batch, which begins at row 5, is small."""
+        return {"gain": model.a, "size": 1 if X[0, 0] == 5 and model.a > 2 else 99}
+
+    monkeypatch.setattr("time.monotonic", lambda: sum(f["a"] == 4 for f in Toy.fits))
+    first = [{"a": a} for a in (1, 2, 3, 4)]
+    options = {"cv": 4, "prune": True, "batch_size": 2, "initial_params": first}
+    search = limited(scoring=scoring, max_time=1, **options)
+    with pytest.warns(UserWarning, match="No candidate meets"):
+        results = run(search).cv_results_
+    assert (results["n_folds"][2], results["mean_test_size"][2]) == (1, 1)
+    assert search.best_index_ == results["rank_test_gain"].argmin() == 3
+
+
 def test_a_refit_function_chooses_among_those_that_meet_the_limits():
     def largest(results):
         return results["mean_test_size"].argmax()

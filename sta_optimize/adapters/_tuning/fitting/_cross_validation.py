@@ -190,20 +190,16 @@ class CrossValidation:
             score = fit["test_scores"]
             if isinstance(score, dict):
                 score = score[choose_metric(self._searcher, score)]
-            elif (
-                not fit.get("fit_error")
-                and math.isfinite(score)
-                and score != self._searcher.error_score
-            ):
-                self.limits.check_single()
             row.scores[fold] = score
         scores = row.scores[[*row.fits]]
         # A fold that could not be scored leaves no trace but error_score.
-        unscored = float(scores.max()) == self._searcher.error_score
+        error_score = self._searcher.error_score
+        unscored = float(scores.max()) == error_score
         row.failed = bool(row.error or unscored or not (scores > -np.inf).all())
         row.finished = row.complete
         if self.limits:
-            values = [self.limits.values(row.fits[fold]) for fold in sorted(row.fits)]
+            fits = (row.fits[fold] for fold in sorted(row.fits))
+            values = [self.limits.values(fit, error_score) for fit in fits]
             row.limited = np.where(row.failed, np.nan, values)
             row.violation = self.limits.violation(_means(row.limited))
         if self._searcher.prune and row.complete and math.isfinite(row.mean):

@@ -46,6 +46,7 @@ _RESULTS = ("best_", "cv_results_", "refit_time_", "feature_names_in_", "_histor
 
 
 def _fit(searcher: Any, X: Any, y: Any, params: Params) -> None:
+    """Search, and set the fitted attributes of `searcher`."""
     plan = _settings.read_plan(searcher)
     scorers, _ = searcher._get_scorers()
     X, y = indexable(X, y)
@@ -101,12 +102,8 @@ def _search(searcher: Any, plan: Plan, history: History, fitter: Fitter) -> None
     searcher.n_splits_ = len(fitter.folds)
     validation = CrossValidation(searcher, fitter, history, plan.limits)
     try:
-        with (
-            progress_bar(
-                plan.budget.n_iter, "candidates", bool(searcher.verbose)
-            ) as bar,
-            suppress(SearchOver),
-        ):
+        bar = progress_bar(plan.budget.n_iter, "candidates", bool(searcher.verbose))
+        with bar, suppress(SearchOver):
             trials = Trials(space, validation, history, plan.budget, bar)
             trials.resume(earlier)
             run(trials, rng, plan, initial)

@@ -43,7 +43,9 @@ def tabulate(
     given = np.array([[fold in row.fits for fold in folds] for row in rows])
     violations = np.array([row.violation for row in rows])
     complete = np.array([row.complete for row in rows])
-    if limits:
+    # A row that time cut short must not seem nearer to the limits than the best.
+    violations = np.maximum(violations, violations[complete].min())
+    if limits.given:
         table["meets_limits"] = violations == 0
     if not complete.all():
         with np.errstate(all="ignore"):
