@@ -19,6 +19,9 @@ from ._observations import Observations
 _INSIDE, _INSIDE_WIDE = (1.8, 0.4), (0.0, 3.0)
 # It holds one more for each whose value is within so many deviations of the centre's.
 _TIE = 5.0
+# A cluster at the centre cannot shrink a region below this share of the radius that
+# would hold three times as many points.
+_CROWDING = 0.1
 # A wide region reaches at least this many steps of an integer.
 _INTEGER_STEPS = 1.5
 _LEAST_RADIUS = 1e-12
@@ -29,6 +32,10 @@ _RUNNERS_UP, _ROUNDNESS = 2, 0.5
 _RESHAPINGS = 3
 # The models see so many points for each term of a quadratic, within so many radii.
 _POINTS_PER_TERM, _MOST_POINTS, _FAR = 3, 100, 300.0
+# A quadratic may miss a change from the centre's value by this share of that change.
+_MISFIT = 1e-4
+# The share grows by this much for each radius of distance.
+_GROWTH, _GROWTH_OF_CONSTRAINTS = 3e-4, 3e-3
 # Above so many variables, the points grow too few to fix all terms of a quadratic.
 _WELL_FILLED = 4
 # This variance of a gradient doubles its likely error.
@@ -175,6 +182,10 @@ class Neighbourhood:
         y, errors = (
             each[self.rows][:, columns] for each in (data.targets, data.errors)
         )
+        growth = np.full(y.shape[1], _GROWTH_OF_CONSTRAINTS)
+        growth[0] = _GROWTH
+        misfits = _MISFIT + np.outer(np.linalg.norm(self.steps, axis=1), growth)
+        errors = errors + misfits * np.abs(y - y[0])
         flat = Quadratics.constant(y[0], n)
         try:
             return fit_least_change(flat, self.steps, y, errors, np.zeros(1))[0]
@@ -194,7 +205,8 @@ class Neighbourhood:
 
         fixed, each = _INSIDE_WIDE if self._wide else _INSIDE
         inside = round(fixed + each * self.size) + self.ties
-        radius = distances[nearest.take(inside, mode="clip")]
+        near, far = distances[nearest.take([inside, 3 * inside], mode="clip")]
+        radius = max(near, _CROWDING * far)
         least = self._wide * _INTEGER_STEPS * data.cube.spacing.max() + _LEAST_RADIUS
         region.reshape(max(radius, least / region.radius) * np.eye(self.size))
         return inside
