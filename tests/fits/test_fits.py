@@ -136,6 +136,25 @@ def test_of_aliased_frequencies_the_nearest_is_returned(guess, omega):
     assert_allclose(popt, [2, omega, 0.4])
 
 
+def test_the_sign_of_a_coefficient_does_not_buy_an_aliased_period():
+    def cycle(t, period, a, b):
+        return a * np.cos(2 * np.pi * t / period) + b * np.sin(2 * np.pi * t / period)
+
+    t = np.arange(1.0, 169)
+    y = cycle(t, 44, -1.6, 0.5) + 0.05 * NOISE[:168]
+    for seed in range(4):
+        popt, _ = curve_fit(cycle, t, y, [40, -0.7, -1.3], rng=seed)
+        assert popt[0] == pytest.approx(44, rel=0.01)
+
+
+def test_a_root_with_steep_sides_is_found_although_good_draws_avoid_it():
+    def quintic(x):
+        return (x - 3) * ((x + 1) ** 2 + 0.1) * (x**2 + 1)
+
+    for seed in range(4):
+        assert_allclose(least_squares(quintic, -2.0, rng=seed).x, 3)
+
+
 def test_trouble_with_numbers_is_a_silent_failure_even_at_the_guess(capsys):
     def model(x, a, b):
         return [a * math.exp(b * each) + math.log(a) for each in x]

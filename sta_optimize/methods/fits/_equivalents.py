@@ -1,13 +1,13 @@
 """Among fits that are equally good, find the one nearest the guess."""
 
 from collections.abc import Callable, Iterator
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sta_optimize.core._types import Array, Indices
+from sta_optimize.core._types import Array
 from sta_optimize.models._series import Axis
 
 from ._projection import Projection
@@ -85,27 +85,22 @@ def _images(x: Array, guess: Array, projection: Projection) -> Iterator[Array]:
 
 
 def aliases(
-    x: Array, guess: Array, variables: Indices, axis: Axis, series: Array
+    x: Array, guess: Array, k: int, axis: Axis, slopes: Array
 ) -> Iterator[Array]:
-    """Yield nearer points with a frequency that even samples cannot tell from `x`'s.
+    """Yield the frequency nearest the guess that even samples confuse with ``x[k]``.
 
-    Only values that fold onto a peak in the spectrum of `series` count as frequencies.
-    Their phases are left for a descent to mend.
+    A variable counts as a frequency or a period if it folds onto a peak in the spectrum
+    of the residuals' `slopes` in it. Phases are left for a descent to mend.
     """
-    peaks, powers = axis.frequencies(series, 6)
+    peaks, powers = axis.frequencies(slopes, 2)
     peaks, rate = peaks[powers > 3], 1 / axis.spacing
     forms: list[Callable[[Array], Array]] = [np.asarray, np.reciprocal]
-    for k in variables:
-        for form, turn in ((f, t) for f in forms for t in (1, 2 * np.pi)):
-            cycles, wanted = form(np.array([x[k], guess[k]])) / turn
-            if not np.isfinite(cycles + wanted):
-                continue
-            folded = abs(cycles - rate * np.rint(cycles / rate))
-            if not (np.abs(peaks - folded) < 1 / axis.span).any():
-                continue
+    for form, turn in product(forms, (1, 2 * np.pi)):
+        cycles, wanted = form(np.array([x[k], guess[k]])) / turn
+        folded = abs(cycles - rate * np.rint(cycles / rate))
+        if np.isfinite(wanted) and (np.abs(peaks - folded) < 1 / axis.span).any():
             both = np.array([folded, -folded])
             values = form(turn * (both + rate * np.rint((wanted - both) / rate)))
             image = x.copy()
             image[k] = values[np.abs(values - guess[k]).argmin()]
-            if is_nearer(image, x, guess):
-                yield image
+            yield image

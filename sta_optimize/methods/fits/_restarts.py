@@ -1,6 +1,7 @@
 """Descend from one new start after another, until the restarts agree."""
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _AGREE, _EQUAL = 1e-3, 1e-7
 _PROGRESS = 0.02
 # The most random points at which variables without an effect so far are tested.
 _PROBES = 12
+# The descents from single draws that end a search whose residuals are not noise.
+_BLIND = 16
 # An inexact model is not called beyond so many times the values that are known to work.
 # Unless it looks like a solver, that ends after so many restarts without a gain.
 _REACH, _CAUTIOUS = 30, 16
@@ -50,7 +53,7 @@ class Restarts:
         """Search until a better fit is unlikely, and then pick among equal ones."""
         self._prepare()
         is_fresh = False
-        while not self._is_settled():
+        while not (self._is_settled() and self._resists_blind_starts()):
             self._failures += 1
             if self._failures > _CAUTIOUS and not self._residuals.is_solver:
                 self._sources.keeps_signs = False
@@ -108,6 +111,18 @@ class Restarts:
         if is_simple and is_unanimous and self._look is not Look.PATTERN:
             return True
         return failures >= (10 + 6 * size if agreements >= 8 else 30 + 12 * size)
+
+    def _resists_blind_starts(self) -> bool:
+        """Tell whether a fit convinces, or no descent from a single draw beats it."""
+        best = self.best
+        is_linear = not len(self._projection.nonlinear)
+        if self._is_noise or is_linear or self._residuals.is_exact(best):
+            return True
+        for _ in range(_BLIND):
+            self._offer(self._descend(self._starts.blind(best.x), _ROUGH))
+            if not self._failures:
+                return False
+        return True
 
     def _settle(self, x: Array, tol: float) -> Trial:
         return self._descend(next(self._projection.solve(x[None])), tol)
@@ -236,21 +251,26 @@ class Restarts:
     def _move_toward_guess(self) -> None:
         residuals, projection, guess = self._residuals, self._projection, self._guess
         for rival in self._rivals:
-            self._try_nearer(rival.x)
-        if (series := self._sources.observed) is not None:
-            for axis in (each for each in self._sources.axes if each.is_even):
-                for x in aliases(
-                    self.best.x, guess, projection.nonlinear, axis, series
-                ):
-                    self._try_nearer(x)
+            self._try_nearer(rival.x, slice(None))
+        even = [axis for axis in self._sources.axes if axis.is_even]
+        slopes = self._differentiate()[1] if even else None
+        for axis, (i, k) in product(even, enumerate(residuals.continuous.tolist())):
+            if k in projection.nonlinear:
+                column = slopes @ np.eye(1, slopes.shape[1], i)[0]
+                for x in aliases(self.best.x, guess, k, axis, column):
+                    # No sign of a coefficient makes up for the wrong frequency.
+                    self._try_nearer(x, slice(k, k + 1))
         for point in nearest_equivalent(residuals, projection, self.best, guess):
             self.best = point
 
-    def _try_nearer(self, x: Array) -> None:
+    def _try_nearer(self, x: Array, judged: slice) -> None:
+        """Descend from `x`, and take an equal fit whose `judged` values are nearer."""
+
         def is_other_and_nearer(x: Array) -> bool:
-            sizes = np.maximum(np.abs(self.best.x), np.abs(self._guess))
-            is_other = (np.abs(x - self.best.x) > 0.01 * sizes).any()
-            return bool(is_other) and is_nearer(x, self.best.x, self._guess)
+            x, best, guess = x[judged], self.best.x[judged], self._guess[judged]
+            sizes = np.maximum(np.abs(best), np.abs(guess))
+            is_other = (np.abs(x - best) > 0.01 * sizes).any()
+            return bool(is_other) and is_nearer(x, best, guess)
 
         if is_other_and_nearer(x):
             point = self._settle(x, _FINE)

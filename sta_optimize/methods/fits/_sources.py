@@ -48,8 +48,6 @@ class Sources:
     ----------
     axes : list of Axis
         The independent variables of the data.
-    observed : ndarray or None
-        The dependent variable.
     keeps_signs : bool
         Whether to draw only values with the signs of the guess.
     """
@@ -64,9 +62,9 @@ class Sources:
         predictors = (each[rows] for each in problem.predictors if len(each) == count)
         varying = (each for each in predictors if 0 < np.ptp(each) < np.inf)
         self.axes = [*map(Axis, islice(varying, _MOST_AXES))]
-        self.observed = None if problem.observed is None else problem.observed[rows]
+        self._observed = None if problem.observed is None else problem.observed[rows]
         first = residuals.sampled(Trial.of(residuals.search.best))
-        self._data = self.observed
+        self._data = self._observed
         if self._data is None and first.usable:
             self._data = first.r  # These show what the first fit has missed.
         self._series, self.keeps_signs = self._data, False
@@ -82,7 +80,7 @@ class Sources:
             (self._any, 3),
             (self._within_bounds, 6),
         ]
-        if self.observed is not None and self.observed.any():
+        if self._observed is not None and self._observed.any():
             sources.append((self._level, 0.5))
         along = [(self._place, 3), (self._length, 3), (self._rate, 2), (self._power, 1)]
         along += [(self._frequency, 2), (self._period, 1)]
@@ -175,8 +173,8 @@ class Sources:
         return np.where(whole, np.rint(values), values)
 
     def _level(self, x: Array, axes: Indices) -> Array:
-        assert self.observed is not None
-        values = self._rng.choice(self.observed, x.shape)
+        assert self._observed is not None
+        values = self._rng.choice(self._observed, x.shape)
         return np.asarray(values * 10 ** self._rng.normal(0, 0.3, x.shape))
 
     def _place(self, i: int, shape: Shape) -> Array:

@@ -40,6 +40,10 @@ class Starts:
             start = _better(start, self._best_draw(start.x, np.array([k]), _DRAWS))
         return start
 
+    def blind(self, x: Array) -> Trial:
+        """Draw once. The best of many seldom lies in a basin with steep sides."""
+        return self._best_draw(x, self._projection.drawn, 1)
+
     def partial(self, best: Trial, weak: Mask, failures: int) -> Trial:
         """Redraw one term or a few variables, to fit what `best` leaves over."""
         rng, drawn = self._rng, self._projection.drawn
