@@ -10,15 +10,15 @@ _WIDE = 0.02
 # Fourth differences up to this share of the second are smooth. Both are tuned on bbob.
 _ROUGHNESS = 0.2
 # A rugged line has so many points, over this share of the way to a random point, and
-# so many changes in the sign of their second differences. Tuned on bbob.
-_RUGGED_POINTS, _RUGGED_REACH, _SIGN_CHANGES = 13, 0.5, 4
+# so many turns between falling and rising. Tuned on bbob.
+_RUGGED_POINTS, _RUGGED_REACH, _TURNS = 13, 0.5, 3
 # The rest are rules of thumb. The test of smoothness takes these multiples of a step.
 _STENCIL = np.linspace(-0.7, 0.7, 5)
 # The segments that must be parabolas, the positions along each, and the misfit allowed.
 _SEGMENTS, _ALONG, _MISFIT = 12, np.array([0.05, 0.17, 0.36, 0.62, 1]), 0.05
 # A value may also be off by so many deviations of the noise.
 _DEVIATIONS = 10
-# A second difference below this share of the values has no sign.
+# A difference below this share of the values has no sign.
 _ROUNDING = 1e-9
 
 
@@ -33,14 +33,14 @@ def in_wide_basin(search: Search) -> bool:
 
 
 def is_rugged(search: Search) -> bool:
-    """Test whether the curvature keeps changing sign on a line from the best point."""
+    """Test whether the objective goes up and down on a line from the best point."""
     space, best = search.space, search.best
     end = space.repair(restart_points(search, 1, 0))
     shares = _RUGGED_REACH * np.arange(1, _RUGGED_POINTS + 1) / _RUGGED_POINTS
     f = np.append(best.f, search.evaluate(best.x + shares[:, None] * (end - best.x)).f)
-    bends = np.diff(f, 2)
-    signs = np.sign(bends[np.abs(bends) > _ROUNDING * np.abs(f).max()])
-    return bool(np.count_nonzero(np.diff(signs)) >= _SIGN_CHANGES)
+    rises = np.diff(f)
+    signs = np.sign(rises[np.abs(rises) > _ROUNDING * np.abs(f).max()])
+    return bool(np.count_nonzero(np.diff(signs)) >= _TURNS)
 
 
 def looks_quadratic(search: Search) -> bool:
