@@ -16,6 +16,8 @@ from sta_optimize.methods.local._refine import inspect_scales, local_search
 
 # Random points of which the best starts a descent, tuned on bbob.
 _SCREENED = 20
+# Under linear rows, starts are spread by up to this factor. Tuned on MINLPLib.
+_STRETCH = 10
 # These were tuned on Lennard-Jones clusters and on bbob.
 # The first hop, as a share of the ranges, and its change when it is too short or long.
 _FIRST_HOP, _HOP_FACTOR = 0.05, 1.1
@@ -36,10 +38,18 @@ _SAME_VALUE = 1e-5
 
 def multistart(search: Search) -> Iterator[Point]:
     """Descend from the best of a few random points, again and again."""
+    space = search.space
     for restart in count():
         # The best of a sample favours wide basins, so every third is not screened.
-        size = max(_SCREENED if restart % 3 != 2 else 1, search.batch_size)
+        # Under linear rows it would always lie near the centre, so none is.
+        is_screened = restart % 3 != 2 and not search.domain.rows
+        size = max(_SCREENED if is_screened else 1, search.batch_size)
         starts = restart_points(search, size, restart)
+        if search.domain.rows:
+            # Such problems mostly have their minima on the bounds.
+            stretch = (_STRETCH ** search.rng.random() - 1) * space.boxed
+            middle = space.low + space.width / 2
+            starts = space.repair(starts + stretch * (starts - middle))
         yield local_search(search, evaluate_inside(search, starts))
 
 

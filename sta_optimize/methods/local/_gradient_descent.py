@@ -19,8 +19,8 @@ from ._scaled_problem import Halt, ScaledProblem
 from ._solvers import solve
 
 # A descent gives up when two steps close less than this share of its gap to the best
-# point. Steps that cost one evaluation are worth more patience than those that cost n.
-# Tuned on bbob and the sensor networks.
+# point, and of its violation. Steps that cost one evaluation are worth more patience
+# than those that cost n. Tuned on bbob and the sensor networks.
 _LEAST_PACE, _LEAST_PACE_WITH_GRADIENT = 0.1, 1e-3
 # The rest are rules of thumb.
 # Iterates are often infeasible until the last. After every so many, a feasible
@@ -74,17 +74,20 @@ def gradient_descent(
         measure_noise(search, start)
     rival = search.best
     lead = rival.f if racing and not rival.violation else math.inf
-    recent = deque([start.f], maxlen=3)
+    recent = deque([start], maxlen=3)
     pace = _LEAST_PACE_WITH_GRADIENT if search.has_jacobians else _LEAST_PACE
     # Under constraints the objective can stand still while the violation falls.
     accuracy = _CAUTIOUS_ACCURACY if cautious else 0 if len(start.c) else _ACCURACY
 
     def should_halt(point: Point) -> bool:
-        recent.append(point.f)
+        recent.append(point)
         least = accuracy * abs(point.f) + bool(accuracy) * negligible_gain(search)
         if not search.noise.exact:
             least += search.noise.at(point.outputs)[0] * (_ROUGHLY if relaxed else 1)
-        too_slow = max(recent) - min(recent) < max(pace * (point.f - lead), least)
+        if not 0 < point.violation < (1 - _LEAST_PACE) * recent[0].violation:
+            least = max(least, pace * (point.f - lead))
+        values = [each.f for each in recent]
+        too_slow = max(values) - min(values) < least
         return search.spent >= until or (len(recent) == 3 and too_slow)
 
     steps = count(1)
