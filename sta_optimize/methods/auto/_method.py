@@ -81,11 +81,11 @@ def auto(search: Search, *, batch_size: Count = 1, noise: Deviation = None) -> N
     - Differential evolution under constraints and in long runs, basin hopping if
       there is a gradient, and quadratic regression if the noise is random.
 
-    The wait is 2,500 evaluations for each variable, kept between 12,500 and 250,000,
-    or 1.5 times those up to the last gain if that is more. It shrinks to a tenth if
-    restarts keep finding the best point, and doubles while no point is feasible. A
-    gain below 0.2% of what the run has achieved restarts only a part of it. If you
-    give `tol`, every relative gain above that restarts all of it.
+    The wait is 12,500 evaluations in up to 5 variables, 25,000 in 10 and about 80,000
+    in 100, or 1.5 times those up to the last gain if that is more. It shrinks to a
+    tenth if restarts keep finding the best point, and doubles while no point is
+    feasible. A gain below 0.2% of what the run has achieved restarts only a part of
+    it. If you give `tol`, every relative gain above that restarts all of it.
 
     It does not pay again for the latest 8,192 points, or 262,144 if all variables
     are integers. It always refines its best point, so `polish` is off by default.

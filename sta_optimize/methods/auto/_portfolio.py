@@ -33,8 +33,9 @@ _SAME_POINT, _SAME_BASIN = 1e-3, 0.02
 # Rinnooy Kan (1987), "Bayesian stopping rules for multistart global optimization
 # methods".
 _UNANIMOUS = 8
-# The rest are rules of thumb. The wait counts the variables as within this range.
-_PATIENT_SIZES = (5, 100)
+# The rest are rules of thumb. The wait counts at least the first number of variables,
+# and beyond the second it grows only as their square root.
+_FEWEST, _MANY = 5, 10
 # Each restart that agrees with the best point shortens it, down to this share.
 _LEAST_PATIENCE = 0.1
 # The restarts after which a stage is compared with another.
@@ -114,7 +115,8 @@ class Portfolio:
 
     def has_converged(self) -> bool:
         """Tell whether the wait for a gain has been long beside the run so far."""
-        size = int(np.clip(self._search.space.size, *_PATIENT_SIZES))
+        size = max(self._search.space.size, _FEWEST)
+        size = min(size, math.isqrt(_MANY * size))
         patience = max(_PATIENCE * size, _RELATIVE_PATIENCE * self._last_gain)
         if self._search.best.violation:
             patience *= 2
