@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from sta_optimize.core._checks import Count, Deviation
+from sta_optimize.core.run._endings import Ending, Stop
 from sta_optimize.core.run._search import Search
 from sta_optimize.methods._algorithm import algorithm
 from sta_optimize.methods._filling import SpareMoves
@@ -112,6 +113,8 @@ def auto(search: Search, *, batch_size: Count = 1, noise: Deviation = None) -> N
         if is_countable(search.space) and not search.noise.random:
             try_every_point(search)
             search.end_iteration(converged=True)
+            if not (search.limits.tol or search.noise.random):
+                raise Stop(Ending.EXHAUSTED)
         elif not _starts_with_assignments(search):
             is_settled = _descend_from_start(search)
             search.end_iteration(converged=False)
