@@ -1,8 +1,13 @@
 """Mend a fit of many variables, of which each residual depends on only a few.
 
 At a poor local minimum of such a problem most residuals are small, and the large ones
-show where it went wrong. So the variables behind those are drawn again.
+show where it went wrong. So the variables behind those are drawn again, or are
+strained until they give way.
 """
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -25,13 +30,16 @@ from ._residuals import Residuals, Trial, norm
 _MANY, _DENSITY = 16, 0.25
 # The rest were tuned on sensor networks. The mean number of residuals in a redraw:
 _SUSPECTS = 6
+# The share of the moves that strain the fit, their steps, and the least and the most
+# times that they add each residual to itself.
+_STRAINED, _STRAIN_STEPS, _STRAINS = 0.3, 8, (3, 300)
 # A redraw that ends within up to this factor of the cost goes on in all variables.
 _PROMISING = 100
 # Its end is kept within this factor, so that the search can leave a poor minimum.
-_ACCEPTED = 1.5
+_ACCEPTED = 10
 # A descent ends when three steps gain less than this share, or are too slow to reach
 # their rival's cost in so many times three more.
-_SLOW, _HOPE = 1e-2, 4
+_SLOW, _HOPE = 0.1, 2
 # Failed redraws for each variable that end the search, if the residuals look like
 # noise and if they do not. They do if their mean square is below so many medians.
 _PATIENCE_NOISE, _PATIENCE, _EVEN = 2, 20, 5
@@ -95,7 +103,10 @@ class Redraws:
                     current = self.best
                 lowest = current.f
             else:
-                trial = self._mended(current)
+                move = (
+                    self._strained if self._rng.random() < _STRAINED else self._mended
+                )
+                trial = move(current)
                 current = trial if trial.f < _ACCEPTED * current.f else current
                 stuck = 0 if current.f < 0.9 * lowest else stuck + 1
                 lowest = lowest if stuck else current.f
@@ -122,6 +133,17 @@ class Redraws:
             return self._descend(trial, np.arange(len(point.x)), _ACCEPTED * point.f)
         return trial
 
+    def _strained(self, point: Trial) -> Trial:
+        """Take a few steps on exaggerated residuals, and descend from there.
+
+        The shift is a large update of an augmented Lagrangian's multipliers. It leaves
+        a root where it is, but turns most other minima into saddles.
+        """
+        everything = np.flatnonzero(~self._space.integer)
+        shift = point.r * np.exp(self._rng.uniform(*np.log(_STRAINS)))
+        *_, trial = point, *islice(self._steps(point, everything, shift), _STRAIN_STEPS)
+        return self._descend(trial, everything, _ACCEPTED * point.f)
+
     def _suspects(self, point: Trial) -> Indices:
         """Return the variables of one large residual, and of some that adjoin it."""
         rng, pattern = self._rng, self._pattern
@@ -147,60 +169,73 @@ class Redraws:
         return self._residuals.at(space.repair(x))
 
     def _descend(self, point: Trial, axes: Indices, rival: float = np.inf) -> Trial:
-        """Take Levenberg-Marquardt steps, with the damping of Nielsen (1999).
+        """Descend until that is too slow, by itself or to reach the cost `rival`."""
+        path = deque([point], maxlen=4)
+        for each in self._steps(point, axes[~self._space.integer[axes]]):
+            path.append(each)
+            pace = each.f / path[0].f if len(path) == path.maxlen else 0.0
+            if pace > 1 - _SLOW or each.f * pace**_HOPE > rival:
+                break
+        return path[-1]
 
-        SciPy's solvers decompose a dense matrix or iterate at each step. That takes
-        several times as long as this, and a search needs thousands of steps.
+    def _steps(
+        self, point: Trial, axes: Indices, shift: Array | float = 0.0
+    ) -> Iterator[Trial]:
+        """Yield Levenberg-Marquardt steps on the residuals plus `shift`.
+
+        The damping is that of Nielsen (1999). SciPy's solvers decompose a dense matrix
+        or iterate at each step. That takes several times as long as this, and a search
+        needs thousands of steps.
         """
-        residuals, space = self._residuals, self._space
-        axes, costs, damping = axes[~space.integer[axes]], [point.f], 1e-2
-        if (
-            residuals.size
-        ):  # As in Yamashita and Fukushima (2001), it falls with the cost.
-            damping = min(damping, 2 * point.f * space.size / residuals.size**2)
+        residuals, loss, damping = self._residuals, self._residuals.loss, 1e-2
+        # As in Yamashita and Fukushima (2001), it falls with the cost.
+        if residuals.size:
+            damping = min(damping, 2 * point.f * len(point.x) / residuals.size**2)
+
+        def cost(trial: Trial) -> float:
+            return loss((trial.r + shift)[None]).item() if trial.usable else np.inf
+
         while point.usable and len(axes) and not residuals.is_exact(point):
-            pace = costs[-1] / costs[-4] if len(costs) > 3 else 0.0
-            if pace > 1 - _SLOW or costs[-1] * pace**_HOPE > rival:
-                break
-            jacobian, gradient, weights = self._linearize(point, axes)
+            r, before = loss.soften(point.r + shift), cost(point)
+            jacobian, gradient, weights = self._linearize(point, axes, r)
             if not np.isfinite(weights).all():
-                break
-            normal, r = jacobian.T @ jacobian, residuals.loss.soften(point.r)
+                return
+            normal = jacobian.T @ jacobian
             for growth in 2.0 ** np.arange(1, 10):
                 solve = damped_solver(normal, damping * weights)
                 step = solve(-gradient)
                 gain = -step @ (gradient + normal @ step / 2)
                 trial = self._moved(point, axes, step)
-                if trial.usable and point.f - trial.f < gain / 2:
+                if trial.usable and before - cost(trial) < gain / 2:
                     # A second-order correction follows a valley that bends.
-                    miss = residuals.loss.soften(trial.r) - r - jacobian @ step
+                    miss = loss.soften(trial.r + shift) - r - jacobian @ step
                     other = self._moved(trial, axes, solve(-(jacobian.T @ miss)))
-                    trial = other if other.beats(trial) else trial
-                if trial.beats(point):
+                    trial = min(trial, other, key=cost)
+                if (fall := before - cost(trial)) > 0:
                     break
                 damping *= growth
             else:
-                break
-            ratio = (point.f - trial.f) / gain
-            damping = max(damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 1e-14)
-            costs.append((point := trial).f)
+                return
+            damping = max(damping * max(0.1, 1 - (2 * fall / gain - 1) ** 3), 1e-14)
             residuals.search.end_iteration(converged=False)
-        return point
+            yield (point := trial)
 
     def _moved(self, point: Trial, axes: Indices, step: Array) -> Trial:
         x = point.x.copy()
         x[axes] += step
         return self._residuals.at(self._space.repair(x))
 
-    def _linearize(self, point: Trial, axes: Indices) -> tuple[Matrix, Array, Array]:
-        """Return the Jacobian, the gradient, and each variable's damping."""
+    def _linearize(
+        self, point: Trial, axes: Indices, r: Array
+    ) -> tuple[Matrix, Array, Array]:
+        """Return the Jacobian, the gradient for `r`, and each variable's damping."""
         loss, space, known = self._residuals.loss, self._space, self._norms[axes]
         slopes = self._differences.at(point, axes, known if known.any() else None)
         jacobian = slopes.residuals
         if is_sparse(jacobian) and len(axes) <= _DENSE:
             jacobian = jacobian.toarray()
         jacobian = scaled(jacobian, loss.softening(point.r) if loss.rho else None)
-        gradient = jacobian.T @ loss.soften(point.r)
+        gradient = jacobian.T @ r
         norms = self._norms[axes] = np.fmax(known, column_norms(jacobian))
         at_lower, at_upper = point.x <= space.lower, point.x >= space.upper
         held = np.where(gradient > 0, at_lower[axes], at_upper[axes])
