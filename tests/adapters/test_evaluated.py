@@ -14,7 +14,12 @@ from helpers import (
 )
 from inexact import rounded
 from marks import each_kind_of_method
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import (
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeWarning,
+    minimize,
+)
 
 from sta_optimize import AskTell, auto, esta, read_checkpoint
 from sta_optimize.adapters._run import Run
@@ -195,3 +200,11 @@ def test_earlier_failures_fix_no_layout(method, c, upper, integrality):
     result = method(spy, [1, 1, 1], constraints=limit, evaluated=earlier, **options)
     assert result.constr[0].tolist() == [0, 0]
     assert spy.points[0].tolist() != [1, 1, 1]
+
+
+def test_a_warning_points_at_the_users_line():
+    table = pd.DataFrame(X, columns=[*"pqr"])
+    options = {"names": [*"abc"], "evaluated": (table, F), "maxfev": 1}
+    with pytest.warns(OptimizeWarning, match="No heading") as caught:
+        minimize(bowl, table.iloc[0], method=esta, bounds=BOX, options=options)
+    assert caught[0].filename == __file__

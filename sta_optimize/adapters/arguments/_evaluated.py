@@ -1,11 +1,9 @@
 """Read the option `evaluated`: results from before the run."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
 from sta_optimize.adapters._checkpoint._reading import Checkpoint, all_results
 from sta_optimize.adapters.sheets._points import aligned, as_outputs, as_points
@@ -18,6 +16,7 @@ from sta_optimize.adapters.sheets._sheet import (
 from sta_optimize.adapters.sheets._table import Table, is_pandas, match_headings, where
 from sta_optimize.core._checks import as_floats, show
 from sta_optimize.core._types import Array
+from sta_optimize.core._warnings import warn
 from sta_optimize.core.problem._constraints import (
     Constraint,
     ConstraintSet,
@@ -198,9 +197,7 @@ def _warn_of_outsiders(allowed: Any, rows: Sequence[Any], naming: Naming) -> Non
     outside = [rows[i] for i in where(~allowed.all(axis=1))]
     names = [naming.variables[i] for i in where(~allowed.all(axis=0))]
     fate = "all are ignored" if len(outside) == len(rows) else "they are ignored"
-    warnings.warn(
+    warn(
         f"In evaluated, the rows {list_rows(outside)} break the bounds, integrality "
-        f"or choices of {list_rows(names)}, so {fate}.",
-        OptimizeWarning,
-        stacklevel=7,
+        f"or choices of {list_rows(names)}, so {fate}."
     )

@@ -1,22 +1,17 @@
 """The options that all methods share, and those left over from SciPy's methods."""
 
 import os
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import (
-    Bounds,
-    LinearConstraint,
-    NonlinearConstraint,
-    OptimizeWarning,
-)
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from sta_optimize.adapters._checkpoint._reading import Checkpoint
 from sta_optimize.core._checks import NON_NEGATIVE, show, suggest
+from sta_optimize.core._warnings import warn
 from sta_optimize.core.evaluation import Workers
 
 
@@ -194,4 +189,4 @@ def warn_of_unknown(method: str, keywords: Iterable[str], own: Collection[str]) 
         if name not in (*known, *TOLERANCES, *UNUSED):
             hint = suggest(name, known)
             message = f"{method} ignores the unknown option {name!r}.{hint}"
-            warnings.warn(message, OptimizeWarning, stacklevel=6)
+            warn(message)

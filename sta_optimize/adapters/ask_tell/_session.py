@@ -1,17 +1,16 @@
 """The state behind an `AskTell`: its method's thread, and its checkpoint."""
 
-import warnings
 import weakref
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
 from sta_optimize.adapters._checkpoint._header import is_of_first_release
 from sta_optimize.adapters._run import Run
 from sta_optimize.core._types import Array, Indices, Mask
+from sta_optimize.core._warnings import warn
 from sta_optimize.core.checkpoint._format import Entry, entries_of
 from sta_optimize.core.checkpoint._journal import append_entries
 from sta_optimize.core.problem._space import Space
@@ -205,12 +204,10 @@ class Session:
         is_unsure = is_of_first_release(contents) and not contents.has_asked
         has_changed = method == "auto" or self._journal.has_strayed
         if is_unsure and has_changed and self.thread.wait():
-            warnings.warn(
+            warn(
                 f"checkpoint={str(self._path)!r} is from a release that did not record "
                 f"the points it had handed out, and {method} now asks for others. If "
-                "you have results for old ones, call tell(values, x=old_points).",
-                OptimizeWarning,
-                stacklevel=4,
+                "you have results for old ones, call tell(values, x=old_points)."
             )
 
 

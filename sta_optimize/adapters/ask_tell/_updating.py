@@ -1,12 +1,10 @@
 """Compare a sheet with what is on record, and find what is new or corrected."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
 from sta_optimize.adapters.arguments._naming import Naming
 from sta_optimize.adapters.sheets._sheet import Sheet, list_rows, open_table, read_sheet
@@ -14,6 +12,7 @@ from sta_optimize.adapters.sheets._table import Table, where
 from sta_optimize.adapters.sheets._text import last_digit
 from sta_optimize.core._checks import printable, show
 from sta_optimize.core._types import Array, Indices, Mask
+from sta_optimize.core._warnings import warn
 from sta_optimize.core.problem._space import Space
 
 from ._ledger import Ledger
@@ -126,7 +125,7 @@ class Changes:
         if lines:
             count = f"{len(self.corrected)} of the recorded results"
             message = f"{self.sheet.table.name} corrected {count}:{''.join(lines)}"
-            warnings.warn(message, OptimizeWarning, stacklevel=4)
+            warn(message)
 
     def _match_ids(self) -> None:
         sheet, ledger = self.sheet, self._ledger

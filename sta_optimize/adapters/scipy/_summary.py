@@ -1,16 +1,15 @@
 """What a run says in words at its end: the summary, and the warning of failures."""
 
 import html
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
 from sta_optimize.adapters.arguments._naming import Naming
 from sta_optimize.core._checks import printable
 from sta_optimize.core._types import Array
+from sta_optimize.core._warnings import warn
 from sta_optimize.core.problem._constraints import ConstraintSet
 from sta_optimize.core.run._search import Search
 
@@ -108,7 +107,7 @@ def warn_of_failures(search: Search) -> None:
         count = sum(each[0] for each in reasons.values())
         lines = "".join(f"\n  {line}" for line in failure_lines(search)[:_MOST_REASONS])
         message = f"{count} of {search.nfev} evaluations failed:{lines}"
-        warnings.warn(message, OptimizeWarning, stacklevel=5)
+        warn(message)
 
 
 def failure_lines(search: Search) -> list[str]:

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
@@ -11,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
 
 from sta_optimize.adapters.arguments._naming import Naming
 from sta_optimize.core._checks import show
 from sta_optimize.core._types import Array, Indices, Mask
+from sta_optimize.core._warnings import warn
 from sta_optimize.core.problem._space import Space
 
 from ._columns import Numbers, read_labels
@@ -99,11 +98,9 @@ class Sheet:
     def warn_of_partial_rows(self, consequence: str) -> None:
         """Say which rows lack some of their results."""
         if rows := [self.table.rows[i] for i in where(self.is_partial)]:
-            warnings.warn(
+            warn(
                 f"In {self.table.name}, the rows {list_rows(rows)} lack some of their "
-                f"results, so they {consequence}.",
-                OptimizeWarning,
-                stacklevel=5,
+                f"results, so they {consequence}."
             )
 
 
@@ -197,11 +194,9 @@ def _find_columns(
     if outputs and optional[0] in columns and missing == naming.variables:
         return columns
     if not columns and len(table.headings) == len(needed):
-        warnings.warn(
+        warn(
             f"No heading of {table.name}, {show(table.headings)}, is among "
-            f"{show(needed)}, so its columns are taken in that order.",
-            OptimizeWarning,
-            stacklevel=5,
+            f"{show(needed)}, so its columns are taken in that order."
         )
         return {name: j for j, name in enumerate(needed)}
     if missing:

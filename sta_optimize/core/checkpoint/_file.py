@@ -10,14 +10,13 @@ import math
 import os
 import sys
 import time
-import warnings
 import weakref
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from scipy.optimize import OptimizeWarning
+from sta_optimize.core._warnings import warn
 
 from ._disk import lock, sync, sync_folder
 from ._format import LATEST, OPTIMIZER, Entry, Kind
@@ -204,11 +203,9 @@ class Writer:
             self._warn("sync", error, "a power cut may lose its latest records")
 
     def _warn(self, action: str, error: OSError, advice: str) -> None:
-        warnings.warn(
+        warn(
             f"checkpoint={str(self._path)!r} is on a file system that cannot {action} "
-            f"it ({error.strerror}). The run goes on, but {advice}.",
-            OptimizeWarning,
-            stacklevel=2,
+            f"it ({error.strerror}). The run goes on, but {advice}."
         )
 
 

@@ -3,7 +3,6 @@
 import math
 import multiprocessing.pool
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import suppress
@@ -97,15 +96,13 @@ class ProcessExecutorPool(ExecutorPool):
     def close(self) -> None:
         super().close()
         if self._fallback is not None:
-            from scipy.optimize import OptimizeWarning  # Workers never need SciPy.
+            from sta_optimize.core._warnings import warn  # Workers never need SciPy.
 
             self._fallback.close()
-            warnings.warn(
+            warn(
                 "A worker died, which broke the ProcessPoolExecutor in workers, so the "
                 "run went on with other processes. Make a new executor before you use "
-                f"it again, or pass workers={self.size}.",
-                OptimizeWarning,
-                stacklevel=2,
+                f"it again, or pass workers={self.size}."
             )
 
     def _outcome(self, future: Future[Outcome]) -> Outcome:
