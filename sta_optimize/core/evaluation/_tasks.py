@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sta_optimize.core._types import Array
+from sta_optimize.core.problem._returns import as_derivative
 from sta_optimize.core.problem._user_functions import Failed, UserFunctions
 
 # Functions that pickle to more bytes than this are not copied anew for each task.
@@ -53,7 +54,10 @@ def compute_values(
     """Evaluate the objective and the constraints."""
     values = functions.evaluate(points)
     if with_gradient and functions.gradient_needs_call and functions.gradient:
-        return Outcome(values, gradient=functions.gradient(points[0]))
+        # Only an array is sure to pickle. A bad gradient is reported if it is needed.
+        gradient = functions.gradient(points[0])
+        with suppress(Exception):
+            return Outcome(values, gradient=as_derivative("jac", gradient, points.size))
     return Outcome(values)
 
 

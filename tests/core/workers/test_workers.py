@@ -199,3 +199,14 @@ def test_pythons_pools_share_a_memory_map(tmp_path):
         for workers in (executor, executor.map, pool.imap):
             esta(fun, args=(calls,), workers=workers, **{**OPTIONS, "maxfev": 4})
     assert calls[0] == 12
+
+
+def test_a_gradient_that_pickle_cannot_send():
+    class Slopes(list):
+        pass
+
+    def fun(x):
+        return x @ x, Slopes(2 * x)
+
+    options = {"x0": [1, 2], "jac": True, "maxfev": 20, "rng": 0}
+    assert_same_run(auto(fun, workers=2, **options), auto(fun, **options))
