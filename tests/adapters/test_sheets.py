@@ -415,3 +415,24 @@ def test_limits_that_must_hold_are_computed_and_kept(method):
     assert (table[["area", "length"]].max() <= [2 + 1e-8, 4 + 1e-8]).all()
     assert search.result.fun == pytest.approx(table["fun"].max())
     assert "  length = " in search.result.summary()
+
+
+@pytest.mark.parametrize(
+    ("text", "outcome"),
+    [
+        ("sample,a,fun\n#1,1,5\n#2b,2,6\n# dry day\nMean,1.5,5.5\nMax,,6", [5, 6]),
+        ("who,id,a,fun\nMax,1,1,5\nEva,2,2,6", [5, 6]),
+        ("a,fun\n1,5\n#2,6\nMax,5", [5]),
+        ("who,a,fun\nMax,1,5\nEva,2,6", "row 2, column 'who': 'Max' may mark"),
+        ("a,fun\n1,5\n#REF!,6", "row 3, column 'a': '#REF!' is not a number"),
+        ("sta_optimize checkpoint 3\n", "is a checkpoint"),
+    ],
+)
+def test_no_result_is_taken_for_a_remark(path, text, outcome):
+    path.write_text(text)
+    options = {"bounds": {"a": (0, 3)}, "evaluated": path}
+    if isinstance(outcome, str):
+        with pytest.raises(ValueError, match=outcome):
+            AskTell("eho", **options)
+    else:
+        assert AskTell("eho", **options).to_frame()["fun"].tolist() == outcome

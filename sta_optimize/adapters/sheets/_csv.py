@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from sta_optimize.core._checks import show
+from sta_optimize.core.checkpoint._file import TITLE
 
 from ._table import Table, match_headings
 from ._text import loose, protect, read_number
@@ -108,6 +109,11 @@ def _read_bytes(path: Path, name: str) -> bytes:
     if data.startswith(_WORKBOOKS):
         raise ValueError(
             f"{name} is a workbook; save it as CSV, or pass pandas.read_excel(path)."
+        )
+    if data.startswith(TITLE):
+        raise ValueError(
+            f"{name} is a checkpoint, and no sheet; pass read_checkpoint(path) as "
+            "evaluated, or the path as checkpoint."
         )
     return data
 

@@ -26,6 +26,10 @@ _ANY_VALUE = -np.inf, np.inf
 _FAILED = re.compile(r"(earlier,? )?fail(ed|ure)?\b")
 # How a remark begins, or a row that sums up the others.
 _REMARK = re.compile(r"#|(grand )?(total|sum|mean|average|min|max)s?:?$")
+# These only look like it: a sample's number, and a spreadsheet's errors, as #REF!.
+_SAMPLE, _ERROR = re.compile(r"# ?\d+[a-z]?$"), re.compile(r"#(n/a|[a-z/0]+[!?])$")
+# Beside a whole point, these could as well name its sample, or who measured it.
+_NAME = re.compile(r"#|(min|max)$")
 
 
 @dataclass(frozen=True)
@@ -209,21 +213,29 @@ def _without_remarks(table: Table, naming: Naming, columns: Mapping[str, int]) -
     labels = {loose(label) for each in naming.labels.values() for label in each}
     own = sorted({0, *columns.values()})
     headings = [loose(table.headings[j]) for j in own]
+    settings = [own.index(columns[v]) for v in naming.variables if v in columns]
+    ids = [own.index(columns[id_]) for id_ in naming.unused(["id"]) if id_ in columns]
 
-    def is_remark(row: Sequence[Any]) -> bool:
+    def is_remark(i: int, row: Sequence[Any]) -> bool:
         cells = ["" if _is_missing(c) else loose(str(c)) for c in row]
         if cells == headings:
             return True
-        if labels.intersection(cells) - {""}:
-            return False
         first, *others = [cell for cell in cells if cell] or [""]
+        if labels.intersection(cells) - {""} or (others and _ERROR.match(first)):
+            return False
+        is_named = 0 not in columns.values() and _NAME.match(cells[0])
+        if is_named and all(read_number(cells[k]) for k in settings or ids):
+            if _SAMPLE.match(first) or any(read_number(cells[k]) for k in ids):
+                return False
+            fault = "may mark a remark or name a result; delete the row, or this text"
+            raise table.error(i, 0, fault)
         is_note = not others and first == cells[0] and not read_number(first[:1])
         return is_note or bool(_REMARK.match(first)) or not re.search(r"\d", str(cells))
 
     kept = [
         i
         for i, row in enumerate(zip(*map(table.column, own), strict=True))
-        if str(row[0])[:1].isdigit() or not is_remark(row)
+        if str(row[0])[:1].isdigit() or not is_remark(i, row)
     ]
     return table if len(kept) == len(table.rows) else table.take(kept)
 

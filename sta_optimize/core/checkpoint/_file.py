@@ -21,7 +21,7 @@ from sta_optimize.core._warnings import warn
 from ._disk import lock, sync, sync_folder
 from ._format import LATEST, OPTIMIZER, Entry, Kind
 
-_TITLE = b"sta_optimize checkpoint "
+TITLE = b"sta_optimize checkpoint "
 _LONGEST_TITLE = 100
 # A write survives a killed process at once, and a power cut after the next sync.
 _SECONDS_BETWEEN_SYNCS = 1.0
@@ -89,19 +89,19 @@ class Reader:
         while line.isspace():
             line, number = file.readline(_LONGEST_TITLE), number + 1
         line = line.lstrip()
-        if _TITLE.startswith(line):  # The file is empty, or was cut short here.
+        if TITLE.startswith(line):  # The file is empty, or was cut short here.
             return number
         if line.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise ValueError(
                 f"checkpoint={str(path)!r} is in UTF-16, and was left untouched. If "
                 "it is a checkpoint that an editor saved, save it again as UTF-8."
             )
-        if not line.startswith(_TITLE):
+        if not line.startswith(TITLE):
             raise ValueError(
                 f"checkpoint={str(path)!r} is not a checkpoint of sta_optimize, and "
                 "was left untouched; name another file."
             )
-        version = line.removeprefix(_TITLE).rstrip()
+        version = line.removeprefix(TITLE).rstrip()
         if not version.isdigit():
             raise _damaged(path, number)
         if len(version) > 1 or not 1 <= int(version) <= LATEST:
@@ -110,7 +110,7 @@ class Reader:
                 f"but this release reads versions up to {LATEST}; upgrade sta_optimize."
             )
         self.version = int(version)
-        self.version_at = file.tell() - len(line) + len(_TITLE)
+        self.version_at = file.tell() - len(line) + len(TITLE)
         return number
 
 
@@ -155,7 +155,7 @@ class Writer:
     def start(self, header: Entry) -> None:
         """Begin the file anew."""
         self._cut_at, self.version = 0, LATEST
-        self._write(b"%s%d\n%s" % (_TITLE, LATEST, _line(header)))
+        self._write(b"%s%d\n%s" % (TITLE, LATEST, _line(header)))
         sync_folder(self._path)
 
     def append(self, entries: list[Entry], version: int = 1) -> None:
