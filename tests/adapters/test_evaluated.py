@@ -208,3 +208,18 @@ def test_a_warning_points_at_the_users_line():
     with pytest.warns(OptimizeWarning, match="No heading") as caught:
         minimize(bowl, table.iloc[0], method=esta, bounds=BOX, options=options)
     assert caught[0].filename == __file__
+
+
+def test_headings_match_whatever_their_case_without_names_too():
+    table = pd.DataFrame(X[:, ::-1], columns=["X2", " x1", "X0"])
+    result = esta(bowl, evaluated=(table, F), **OPTIONS)
+    assert_same_run(result, esta(bowl, evaluated=(X, F), **OPTIONS))
+
+
+def test_a_checkpoint_with_other_names(tmp_path):
+    esta(bowl, names=[*"abc"], checkpoint=tmp_path / "first", **OPTIONS)
+    options = {**OPTIONS, "evaluated": read_checkpoint(tmp_path / "first")}
+    with pytest.raises(ValueError, match="with the columns renamed"):
+        esta(bowl, names=[*"bcd"], **options)
+    with pytest.warns(OptimizeWarning, match="in that order"):
+        esta(bowl, names=[*"abd"], **options)

@@ -436,3 +436,27 @@ def test_no_result_is_taken_for_a_remark(path, text, outcome):
             AskTell("eho", **options)
     else:
         assert AskTell("eho", **options).to_frame()["fun"].tolist() == outcome
+
+
+def test_told_constraints_are_matched_by_name():
+    limits = [
+        NonlinearConstraint(None, [0, 0], 9),
+        LinearConstraint([1], ub=9),
+        NonlinearConstraint(None, 0, 9),
+    ]
+    names = {"fun_name": "cost", "constraint_names": ["load", "size", "heat"]}
+    options = {"bounds": {"a": (0, 1)}, "constraints": limits, **names}
+    search = AskTell("eho", **options)
+    x, told = search.ask(2), {"Heat": 3, "load[1]": 2, "load[0]": 1}
+    table = search.to_frame().drop(columns="heat").assign(cost=5, **told)[:1]
+    with pytest.raises(TypeError, match="pass the table to update"):
+        search.tell(table, table)
+    with pytest.raises(ValueError, match=r"no column for \['heat'\]"):
+        search.tell(5, {"load[0]": 1, "load[1]": 2, "size": 3}, x=x[0])
+    search.tell(table, table, x=table)
+    with pytest.warns(OptimizeWarning, match="taken in that order"):
+        search.tell(5, pd.DataFrame({"p": [1], "q": 2, "r": 3}), x=x[1])
+    for each in (search, AskTell("eho", evaluated=(table,) * 3, **options)):
+        assert (each.to_frame()[["load[0]", "load[1]", "heat"]] == [1, 2, 3]).all(
+            axis=None
+        )

@@ -6,14 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sta_optimize.adapters._checkpoint._reading import Checkpoint, all_results
-from sta_optimize.adapters.sheets._points import aligned, as_outputs, as_points
+from sta_optimize.adapters.sheets._points import aligned, as_points, in_order
 from sta_optimize.adapters.sheets._sheet import (
     count_outputs,
     list_rows,
     open_table,
     read_sheet,
 )
-from sta_optimize.adapters.sheets._table import Table, is_pandas, match_headings, where
+from sta_optimize.adapters.sheets._table import (
+    Table,
+    as_table,
+    is_pandas,
+    match_headings,
+    where,
+)
 from sta_optimize.core._checks import as_floats, show
 from sta_optimize.core._types import Array
 from sta_optimize.core._warnings import warn
@@ -58,7 +64,7 @@ def read_evaluated(
     elif (table := open_table("evaluated", given, naming)) is not None:
         x, f, c, rows = _of_table(table, functions.constraints, space, naming)
     elif isinstance(given, tuple | list) and len(given) in (2, 3):
-        x, f, c, rows = _of_arrays(given, space, naming)
+        x, f, c, rows = _of_arrays(given, functions.constraints, space, naming)
     else:
         raise TypeError(
             f"evaluated={show(given)} is not valid; pass a DataFrame, the path of a "
@@ -92,6 +98,18 @@ def _of_checkpoint(stored: Checkpoint, naming: Naming) -> _Results:
         raise ValueError(
             f"evaluated has {x.shape[1]} variables, but this call has {naming.size}."
         )
+    elif any(
+        found[name] != [i] for i, name in enumerate(naming.names) if name in found
+    ):
+        raise ValueError(
+            f"evaluated has the variables {show(stored.names)}, but this call has "
+            f"{show(list(naming.names))}; pass its to_frame() with the columns renamed."
+        )
+    elif naming.names and stored.names:
+        warn(
+            f"The variables {show(stored.names)} of evaluated are taken for "
+            f"{show(list(naming.names))}, in that order."
+        )
     x = x[:, order]
     for i, j in enumerate(order):
         if i in naming.labels and j in stored.labels:
@@ -110,9 +128,7 @@ def _of_table(
     table: Table, constraints: Sequence[Constraint], space: Space, naming: Naming
 ) -> _Results:
     count, sizes = count_outputs(naming, known_sizes(constraints), table.headings)
-    is_linear = np.repeat([each.matrix is not None for each in constraints], sizes)
-    limits = zip(naming.constraint_columns(sizes), is_linear, strict=True)
-    outputs = [*naming.fun_names(count), *(name for name, easy in limits if not easy)]
+    outputs = naming.fun_names(count) + _nonlinear_columns(table, constraints, naming)
     sheet = read_sheet(table, naming, space, outputs)
     for row in where(sheet.is_contradictory):
         raise sheet.contradiction(row, naming)
@@ -125,18 +141,34 @@ def _of_table(
     return _Results(x, f, c or None, [sheet.table.rows[i] for i in rows])
 
 
-def _of_arrays(given: Sequence[Any], space: Space, naming: Naming) -> _Results:
+def _of_arrays(
+    given: Sequence[Any],
+    constraints: Sequence[Constraint],
+    space: Space,
+    naming: Naming,
+) -> _Results:
     x, f, c = given[0], given[1], given[2] if len(given) > 2 else None
     points = as_points("evaluated[0]", x, naming, space)
     f = aligned("evaluated[1]", f, x, naming.size)
     c = aligned("evaluated[2]", c, x, naming.size)
-    f = as_floats("evaluated[1]", as_outputs("evaluated[1]", f, naming.fun_name))
+    f = as_floats("evaluated[1]", in_order("evaluated[1]", f, naming.fun_name))
+    if naming.constraint_names and (table := as_table("evaluated[2]", c)):
+        c = in_order(table.name, c, _nonlinear_columns(table, constraints, naming))
     if c is not None:
-        names = naming.constraint_names
-        c = as_floats("evaluated[2]", as_outputs("evaluated[2]", c, names, some=True))
+        c = np.atleast_1d(as_floats("evaluated[2]", c))
     is_frame = is_pandas(x) and len(x) == len(points)
     rows = x.index.tolist() if is_frame else range(len(points))
-    return _Results(points, f, c if c is None else np.atleast_1d(c), rows)
+    return _Results(points, f, c, rows)
+
+
+def _nonlinear_columns(
+    table: Table, constraints: Sequence[Constraint], naming: Naming
+) -> list[str]:
+    """Return the headings of the constrained values that a table has to supply."""
+    _, sizes = count_outputs(naming, known_sizes(constraints), table.headings)
+    return naming.some_constraint_columns(
+        sizes, [c.matrix is None for c in constraints]
+    )
 
 
 def _read_fun(f: Array, count: int, several: bool) -> Array:

@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,12 @@ class Naming:
         """Return the heading of each objective's column."""
         usual = [f"fun{i}" for i in range(count)] if self.several else ["fun"]
         return list(self.fun_name) or self.unused(usual)
+
+    def some_constraint_columns(
+        self, sizes: Sequence[int], is_wanted: Sequence[bool]
+    ) -> list[str]:
+        """Return the headings of only the constraints that are wanted."""
+        return [*compress(self.constraint_columns(sizes), np.repeat(is_wanted, sizes))]
 
     def constraint_columns(self, sizes: Sequence[int]) -> list[str]:
         """Return a heading for each value of constraints that have these `sizes`."""

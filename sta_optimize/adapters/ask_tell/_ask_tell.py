@@ -33,7 +33,7 @@ from ._matching import find_rows, match_pending, stand_ins
 from ._pending import StreamTracker
 from ._session import Session
 from ._updating import Changes, Update, check_replaceable
-from ._values import ToldValues, never_called
+from ._values import ToldValues, never_called, refuse_sheet
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -228,12 +228,14 @@ class AskTell:
         naming, session = self._naming, self._session
         if check_flag("replace", replace) and x is None:
             raise TypeError("replace=True needs x, the points whose values were wrong.")
+        if x is None:
+            refuse_sheet(values, naming)
         points = (
             session.awaited() if x is None else as_points("x", x, naming, self._space)
         )
         values = aligned("values", values, x, naming.size)
         constraints = aligned("constraints", constraints, x, naming.size)
-        told = self._told.parse(len(points), values, constraints)
+        told = self._told.parse(len(points), values, constraints, session.pending)
         if x is None:
             session.record(points, told, range(len(points)))
         elif replace:

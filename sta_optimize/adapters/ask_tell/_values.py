@@ -6,9 +6,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from sta_optimize.adapters.arguments._naming import Naming, known_sizes
-from sta_optimize.adapters.sheets._points import as_outputs
+from sta_optimize.adapters.sheets._points import in_order
 from sta_optimize.adapters.sheets._sheet import count_outputs
-from sta_optimize.core._checks import as_floats
+from sta_optimize.adapters.sheets._table import as_table
+from sta_optimize.core._checks import as_floats, show
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._constraints import ConstraintSet, split_columns
 from sta_optimize.core.problem._user_functions import (
@@ -16,7 +17,7 @@ from sta_optimize.core.problem._user_functions import (
     Values,
     are_failures,
 )
-from sta_optimize.core.run._front import MOST_OBJECTIVES as MOST_OBJECTIVES
+from sta_optimize.core.run._front import MOST_OBJECTIVES
 
 
 class ToldValues:
@@ -51,17 +52,22 @@ class ToldValues:
         count, found = count_outputs(self.naming, sizes, headings)
         return self._objectives or count, found
 
-    def parse(self, count: int, values: Any, constraints: Any) -> Values:
+    def parse(
+        self, count: int, values: Any, constraints: Any, pending: Array
+    ) -> Values:
         """Return the objective's values and those of the constraints that are told."""
         naming = self.naming
+        values = in_order("values", values, naming.fun_name)
         try:
-            f = as_floats("values", as_outputs("values", values, naming.fun_name))
+            f = as_floats("values", values)
         except ValueError as error:
             raise ValueError(f"{error} Tell NaN for a point that failed.") from None
         f = self._shaped(f, count)
-        constraints = as_outputs(
-            "constraints", constraints, naming.constraint_names, some=True
-        )
+        if naming.constraint_names and (table := as_table("constraints", constraints)):
+            _, sizes = self.count_outputs(pending[:1], table.headings)
+            is_told = [each.fun is None for each in self.functions.constraints]
+            names = naming.some_constraint_columns(sizes, is_told)
+            constraints = in_order("constraints", constraints, names)
         if self._told:
             constraints = _with_failures_filled(self._costs(f), constraints)
             given = np.nan if constraints is None else constraints
@@ -135,6 +141,18 @@ class ToldValues:
         raise ValueError(
             f"constraints is {got}; tell a row for each point, in the shape "
             f"({count}, {sum(sizes)}), with as many values at every point."
+        )
+
+
+def refuse_sheet(values: Any, naming: Naming) -> None:
+    """Refuse to take rows in their order if they say which points they are for."""
+    table = as_table("values", values) if naming.fun_name else None
+    if table is None or not table.find(naming.fun_name):
+        return
+    if places := table.find([*naming.variables, *naming.unused(["id"])]):
+        raise TypeError(
+            f"values has the columns {show(list(places))}, by which tell() does not "
+            "match its rows; pass the table to update(), or as x too."
         )
 
 

@@ -31,11 +31,8 @@ class Summary(str):
         return f"<pre>{html.escape(self)}</pre>"
 
 
-def summarize(
-    search: Search, result: Mapping[str, Any], naming: Naming | None = None
-) -> str:
+def summarize(search: Search, result: Mapping[str, Any], naming: Naming) -> str:
     """Return the text of a result's `summary`."""
-    naming = naming or Naming(len(search.space.free), search.functions.names)
     name = printable(naming.fun_name[0]) if naming.fun_name else "fun"
     fields = ("fun", "maxcv", "nfev", "nfail", "njev", "nit")
     lines = [result["message"]]

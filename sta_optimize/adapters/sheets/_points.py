@@ -11,7 +11,7 @@ from sta_optimize.core._types import Array
 from sta_optimize.core.problem._space import Space
 
 from ._sheet import open_table, read_sheet
-from ._table import Table, as_table, is_pandas
+from ._table import Table, as_table, is_pandas, match_headings
 
 
 def as_points(name: str, given: Any, naming: Naming, space: Space | None) -> Array:
@@ -30,18 +30,22 @@ def as_points(name: str, given: Any, naming: Naming, space: Space | None) -> Arr
     return points
 
 
-def as_outputs(name: str, given: Any, names: Sequence[str], some: bool = False) -> Any:
-    """Put the columns of a table of values in the order of `names`.
+def in_order(name: str, given: Any, names: Sequence[str]) -> Any:
+    """Return the columns of a table of values that have these `names`, in their order.
 
-    With `some`, it need not have them all. Anything else is returned as it is.
+    Anything else is returned as it is.
     """
-    table = as_table(name, given) if names else None
-    found = table.find(names) if table else {}
-    if table is None or not found:
+    if not names or (table := as_table(name, given)) is None:
         return given
-    if len(found) < (len(table.headings) if some else len(names)):
-        raise table.lacks([each for each in names if each not in found] or names)
-    columns = [table.column(found[each]) for each in names if each in found]
+    found = table.find(names)
+    if not found and is_pandas(given):
+        # The labels of a Series are those of its points, and numbers name nothing.
+        if given.ndim == 2 and len(names) > 1 and not "".join(table.headings).isdigit():
+            table.warn_of_order(names)
+        return given
+    if missing := [each for each in names if each not in found]:
+        raise table.lacks(missing)
+    columns = [table.column(found[each]) for each in names]
     return [
         [np.nan if v is None else v for v in row] for row in zip(*columns, strict=True)
     ]
@@ -51,7 +55,8 @@ def _table_of_points(name: str, given: Any, naming: Naming) -> Table | None:
     """Return `given` as a table, unless it is plain numbers in the variables' order."""
     if is_pandas(given):
         headings = list(given.columns if given.ndim == 2 else given.index)
-        has_names = bool(naming.names) or set(naming.variables) <= set(headings)
+        found = match_headings([*map(str, headings)], naming.variables)
+        has_names = bool(naming.names) or len(found) == naming.size
         # A Series of several points has their rows' labels for an index.
         is_column = given.ndim == 1 and naming.size == 1
         if has_names and headings != list(range(len(headings))):

@@ -198,10 +198,7 @@ def _find_columns(
     if outputs and optional[0] in columns and missing == naming.variables:
         return columns
     if not columns and len(table.headings) == len(needed):
-        warn(
-            f"No heading of {table.name}, {show(table.headings)}, is among "
-            f"{show(needed)}, so its columns are taken in that order."
-        )
+        table.warn_of_order(needed)
         return {name: j for j, name in enumerate(needed)}
     if missing:
         raise table.lacks(missing)

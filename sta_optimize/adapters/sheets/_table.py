@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sta_optimize.core._checks import show, suggest
+from sta_optimize.core._warnings import warn
 
 from ._text import loose, plain, unprotect
 
@@ -67,6 +68,13 @@ class Table:
         return ValueError(
             f"{self.name} has no column for {show(list(names))}, but only "
             f"{show(self.headings)}; add or rename them.{hint}"
+        )
+
+    def warn_of_order(self, names: Sequence[str]) -> None:
+        """Say that the columns are taken for `names`, though no heading fits."""
+        warn(
+            f"No heading of {self.name}, {show(self.headings)}, is among "
+            f"{show(list(names))}, so its columns are taken in that order."
         )
 
     def error(self, row: int, column: int, fault: str) -> ValueError:
