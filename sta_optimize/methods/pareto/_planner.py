@@ -10,7 +10,7 @@ from sta_optimize.core.run._search import Search
 from sta_optimize.methods.surrogate._cube import Cube
 from sta_optimize.methods.surrogate._design import Design
 
-from ._evolution import Population, fill_gaps, offspring
+from ._evolution import Population, fill_gaps, nudge, offspring
 from ._modelling import Modeller
 from ._shares import ADVANCE, EXPLORE, EXTEND, GAPS, OFFSPRING, REPAIR, Shares
 from ._survey import Survey
@@ -24,6 +24,8 @@ _LEAST_POPULATION, _GROWTH, _LARGEST_POPULATION = 12, 0.02, 100
 _MOST_MODELLED = 60
 # Up to so many points at a time are each moved to the nearest one that may be run.
 _FEW = 20
+# Before it gives up, a run looks so many times at so many points beside those it has.
+_LOOKS, _NUDGES = 50, 200
 
 
 class _Generation:
@@ -90,28 +92,48 @@ class Planner:
         generation = _Generation(search, pending, size)
         if space.x0 is not None and not search.nfev:
             generation.add(space.x0)
-        if len(survey.known) > 2 and taken >= 2 * min(space.size, _MOST_MODELLED) + 4:
+        is_early = taken < 2 * min(space.size, _MOST_MODELLED) + 4
+        if is_early or len(survey.known) <= 2:
+            for i in range(size):
+                generation.add(self._design.points(taken + i)[0])
+        else:
             self._seen = told
             self._learn(survey, pending, taken, rng)
             for source, trials, points in self._offers(survey, generation, taken, rng):
                 self._shares.note(source, trials, generation.add(points))
-        else:
-            for i in range(size):
-                generation.add(self._design.points(taken + i)[0])
-        self._top_up(generation, taken, rng)
-        return generation.points
-
-    def _top_up(
-        self, generation: _Generation, taken: int, rng: np.random.Generator
-    ) -> None:
-        """Fill any room that is left, with whatever points are new."""
-        space, domain = self._search.space, self._search.domain
         if generation.room:
             # A grid is listed sooner where many of its points may not be evaluated.
-            generation.add(self._design.anywhere(taken + 1000 * bool(domain), rng))
-        if generation.room and domain:
-            nearest = map(domain.nearest, space.sample(rng, generation.room))
-            generation.add([x for x in (*nearest, domain.start) if x is not None])
+            listed = taken + 1000 * bool(search.domain)
+            generation.add(self._design.anywhere(listed, rng))
+        # Random points miss a small domain. Moving them into it spreads the first ones,
+        # but it is slow with integers, and soon leads only to known points.
+        if generation.room and search.domain and is_early:
+            self._move_inside(generation, rng)
+        if generation.room and search.domain:
+            self._look_nearby(generation, survey.front.x, pending, rng)
+        if not len(generation.points) and search.domain:
+            self._move_inside(generation, rng)
+        return generation.points
+
+    def _move_inside(self, generation: _Generation, rng: np.random.Generator) -> None:
+        space, domain = self._search.space, self._search.domain
+        nearest = map(domain.nearest, space.sample(rng, generation.room))
+        generation.add([x for x in (*nearest, domain.start) if x is not None])
+
+    def _look_nearby(
+        self,
+        generation: _Generation,
+        front: Array,
+        pending: Array,
+        rng: np.random.Generator,
+    ) -> None:
+        """Try points beside the front, and then beside any, until one is new."""
+        known = np.vstack([self._search.archive.points.x, pending, generation.points])
+        for points in (front, *[known] * _LOOKS):
+            if len(points):
+                generation.add(nudge(points, self._search.space, _NUDGES, rng))
+            if len(generation.points):
+                return
 
     def _learn(
         self, survey: Survey, pending: Array, taken: int, rng: np.random.Generator
