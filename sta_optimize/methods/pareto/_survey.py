@@ -6,13 +6,11 @@ import moocore
 import numpy as np
 from scipy.spatial import KDTree
 
-from sta_optimize.core._types import Array, Indices
+from sta_optimize.core._types import Array, Indices, Mask
 from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.run._front import extent, objectives
 from sta_optimize.core.run._search import Search
-from sta_optimize.methods.surrogate._observations import (
-    finite_where_met,
-)
+from sta_optimize.methods.surrogate._observations import finite_where_met
 from sta_optimize.models._tradeoffs import gains
 
 # Usual values, and failures, are taken from so many of the latest points.
@@ -21,6 +19,9 @@ _LATEST = 400
 _MISSES = 50
 # A point that gains less than this for each unit that it loses does not set the scale.
 _LEAST_TRADE = 1e-4
+# A worst value that recurs is a penalty if it is so many times the size of all others,
+# of which so many differ. Values above the last number cannot even be squared.
+_PENALTY, _LEAST_OTHERS, _HUGE = 100, 5, 1e150
 
 
 class Survey:
@@ -35,7 +36,7 @@ class Survey:
     new : Batch
         Those among the last `unseen` points.
     failed : ndarray
-        The latest points without values.
+        The latest points without values. Here a penalty, such as 1e10, counts as none.
     objectives : int
         Their number, or 0 until it is known.
     low, span : ndarray
@@ -46,10 +47,12 @@ class Survey:
 
     def __init__(self, search: Search, unseen: int) -> None:
         assert search.record.front is not None
-        self.front, self.constraints = search.record.front.points, search.constraints
+        front, self.constraints = search.record.front.points, search.constraints
         self.space, latest = search.space, search.archive.in_order()
         latest.c = finite_where_met(latest.c, self.constraints)
-        valid = latest.modest & (np.abs(objectives(latest)) < 1e150).all(axis=1)
+        self._ceilings = np.array([_ceiling(each) for each in objectives(latest).T])
+        self.front = front if (ok := self._is_modest(front)).all() else front.take(ok)
+        valid = latest.modest & self._is_modest(latest)
         self.known = latest if valid.all() else latest.take(valid)
         seen = valid[: max(len(valid) - unseen, 0)].sum()
         self.new = self.known.take(slice(seen, None))
@@ -62,6 +65,7 @@ class Survey:
         y = front = objectives(self.front).reshape(-1, count)
         if len(front):
             ends = front[front.argmin(axis=0)]
+            leaders = leaders.take(self._is_modest(leaders))
             y = np.vstack([ends, objectives(leaders).reshape(-1, count)])
             y = y[moocore.is_nondominated(y)]
         if len(y) <= count:
@@ -116,6 +120,23 @@ class Survey:
         totals = np.minimum(weights, most).cumsum()
         return np.asarray(rows[totals.searchsorted(totals[-1] * rng.random(count))])
 
+    def _is_modest(self, points: Batch) -> Mask:
+        y = objectives(points).reshape(len(points), len(self._ceilings))
+        return np.asarray((np.abs(y) < self._ceilings).all(axis=1))
+
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.y, leafsize=24, balanced_tree=False, compact_nodes=False)
+
+
+def _ceiling(values: Array) -> float:
+    """Return the size from which an objective's `values` only mark a failure."""
+    values = values[np.abs(values) < _HUGE]
+    worst = values.max(initial=0)
+    others = values[values < worst]
+    is_penalty = (
+        len(values) - len(others) > 1
+        and worst > _PENALTY * np.abs(others).max(initial=0)
+        and len(np.unique(others)) >= _LEAST_OTHERS
+    )
+    return float(worst) if is_penalty else _HUGE
