@@ -94,7 +94,8 @@ def pareto(
         `x` and `fun` have a row for each point of the front. `success` is False if
         there is none, or if the budget ended before `tol` was met. Without `tol`, it is
         False if the last third or so of the evaluations added over 5% of the
-        hypervolume, which is the volume that the front dominates.
+        hypervolume, which is the volume that the front dominates, or if they were
+        fewer than 2 * max(n, 5) or nearly all failed.
 
     See Also
     --------
@@ -110,7 +111,8 @@ def pareto(
 
     Values are taken as exact, so under random noise the front is made of lucky draws.
     Of points with equal objectives the first is kept, and a front of more than 20,000
-    points is thinned.
+    points is thinned. The search avoids a recurring penalty, such as 1e10, but unlike
+    NaN that is a value, and it can end up on the front.
 
     References
     ----------

@@ -8,24 +8,40 @@ from sta_optimize.adapters.arguments._naming import Naming
 from sta_optimize.adapters.scipy._result import build_result
 from sta_optimize.adapters.scipy._summary import failure_lines
 from sta_optimize.core.problem._constraints import Constraint, ConstraintSet
-from sta_optimize.core.run._endings import FAILURE_REMARK, LIMITS, SUCCESSES, Ending
-from sta_optimize.core.run._front import Front, objectives
+from sta_optimize.core.run._endings import (
+    CONSTANT_REMARK,
+    FAILURE_REMARK,
+    LIMITS,
+    MESSAGES,
+    SUCCESSES,
+    Ending,
+)
+from sta_optimize.core.run._front import Front, Growth, objectives
 from sta_optimize.core.run._search import Search
 
 from ._result import ParetoFront, make_front
 
 # A budget was too small if its last third or so added more of the hypervolume.
 _SETTLED = 0.05
-_GROWTH = "the last {count} evaluations added {percent:g}% of the hypervolume"
+# The endings that judge a front by its growth.
 _MESSAGES = {
-    Ending.STALLED: f"The front has settled: {_GROWTH}.",
-    Ending.COMPLETED: f"Completed the budget ({{limit}}); {_GROWTH}.",
+    Ending.STALLED: "The front has settled: {growth}.",
+    Ending.COMPLETED: "Completed the budget ({limit}); {growth}.",
     **{
-        ending: f"Reached {{limit}} before the front had settled: {_GROWTH}. Raise "
+        ending: "Reached {limit} before the front had settled: {growth}. Raise "
         f"{ending.name.lower()}, or pass tol=0 if spending it was the plan."
         for ending in LIMITS
     },
-    Ending.UNFINISHED: "The run has not finished; this is the front so far.",
+}
+# How the messages of the other endings read for a front.
+_REWORDED = {
+    "x is the best point": "This is the front",
+    "the best point so far": "the front so far",
+    MESSAGES[Ending.UNBOUNDED]: (
+        "An objective was -inf, or inf where it is maximized, so the front has no end. "
+        "Narrow the bounds, or return NaN if such a point has failed."
+    ),
+    CONSTANT_REMARK: "",  # It knows only of the first objective.
 }
 
 
@@ -34,22 +50,22 @@ def build_front(
 ) -> ParetoFront:
     """Return the result of a run. If it `is_planned`, its budget is a success."""
     result = front_so_far(search, naming)
-    # A run without a front has ended as one with a single objective would have.
     single = build_result(search, ending, replace(naming, maximize=False, fun_name=()))
-    message = single.message.replace("x is the best point", "This is the front")
     if len(result.x) and ending in _MESSAGES:
-        name, (share, count) = ending.name.lower(), _front(search).growth()
-        limit = (
-            f"{name}={getattr(search.limits, name):.10g}" if ending in LIMITS else ""
-        )
-        if limit and search.limits.tol == 0 and (is_planned or share <= _SETTLED):
-            ending = Ending.COMPLETED
-        percent = float(f"{100 * share:.2g}")
-        message = _MESSAGES[ending].format(limit=limit, count=count, percent=percent)
+        growth, limit = _front(search).growth(), ""
+        if ending in LIMITS:
+            name = ending.name.lower()
+            limit = f"{name}={getattr(search.limits, name):.10g}"
+            has_settled = growth.is_telling and growth.share <= _SETTLED
+            if search.limits.tol == 0 and (is_planned or has_settled):
+                ending = Ending.COMPLETED
+        message = _MESSAGES[ending].format(limit=limit, growth=_in_words(growth))
         if result.nfail:
             message += FAILURE_REMARK.format(nfail=result.nfail, nfev=result.nfev)
-    else:
-        ending = Ending(single.status)
+    else:  # It has ended as a run with a single objective would have.
+        ending, message = Ending(single.status), single.message
+        for words, ours in _REWORDED.items():
+            message = message.replace(words, ours)
     if not len(result.x) and "maxcv" in single:
         result.update(maxcv=single["maxcv"], constr=single.constr)
     success = ending in SUCCESSES and len(result.x) > 0
@@ -86,6 +102,14 @@ def headline(search: Search) -> str:
     if count := len(_front(search)):
         return f"{count} on the front"
     return "no feasible point yet"
+
+
+def _in_words(growth: Growth) -> str:
+    percent = round(float(f"{100 * growth.share:.2g}"), 3)
+    text = f"the last {growth.points} evaluations added {percent:g}% of the hypervolume"
+    if growth.share <= _SETTLED and not growth.is_telling:
+        text += ", but gave too few values to judge by"
+    return text
 
 
 def _front(search: Search) -> Front:

@@ -1,5 +1,7 @@
 """The feasible points that no other dominates, in a run with several objectives."""
 
+from typing import NamedTuple
+
 import moocore
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,10 +19,32 @@ _MOST_EXACT, _DIRECTIONS = 3, 2**11
 # The front is noted whenever the points have grown by this factor. Its growth is
 # measured since the last but two of these notes, so over a third of the run or more.
 _NOTE_EVERY, _NOTES = 1.23, 3
-# It has not stalled until that covers so many points for each variable, at least five.
-_PATIENCE = 20
-# This share of the first feasible values is the least scale of a front of one point.
-_NEGLIGIBLE = 1e-6
+# For each variable, at least five, that must cover so many points to tell anything, and
+# so many to end the run. Points that failed add nothing, so some must have values.
+_EVIDENCE, _PATIENCE, _LEAST_VALUES = 2, 20, 5
+# A value so many times further from the best than is usual does not set the scale.
+_OUTLIER = 100
+# The least scale of a front of one point is this share of its lead over the first so
+# many feasible points.
+_NEGLIGIBLE, _FIRST = 1e-6, 5
+# A range below this share of the values is only rounding.
+_ROUNDING = 1e-14
+
+
+class Growth(NamedTuple):
+    """The `share` of the hypervolume that the latest `points` have added."""
+
+    share: float
+    points: int
+    is_telling: bool
+
+
+class _Note(NamedTuple):
+    """The front after so many `points`, of which so many had `values`."""
+
+    points: int
+    values: int
+    y: Array
 
 
 class Front:
@@ -32,10 +56,10 @@ class Front:
     def __init__(self, size: int) -> None:
         self._points = Batch.empty(size)
         self._unsorted: tuple[Batch, ...] = ()
-        self._count = self._judged = 0
-        self._first = np.empty(0)
-        self._notes = [(0, np.empty((0, 0)))]
-        self._patience = _PATIENCE * max(size, 5)
+        self._count = self._values = self._judged = 0
+        self._first = self._points
+        self._notes = [_Note(0, 0, np.empty((0, 0)))]
+        self._size = max(size, 5)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -66,43 +90,56 @@ class Front:
 
     def add(self, batch: Batch) -> None:
         """Take in newly evaluated points."""
-        feasible = (batch.violation == 0) & np.isfinite(batch.f)
-        if feasible.any():
+        has_values = np.isfinite(batch.f) & ~np.isnan(batch.c).any(axis=1)
+        self._values += int(has_values.sum())
+        if (feasible := has_values & (batch.violation == 0)).any():
             self._unsorted = (*self._unsorted, batch.take(feasible))
-            if not len(self._first):
-                self._first = objectives(batch)[feasible][0]
+            if len(self._first) < _FIRST:
+                first = Batch.join(self._first, self._unsorted[-1])
+                self._first = first.take(slice(_FIRST))
         before, self._count = self._count, self._count + len(batch)
         if before // _THINNING_PERIOD < self._count // _THINNING_PERIOD:
             while len(self) > _CAPACITY:
                 self._thin()
-        if self._count >= _NOTE_EVERY * self._notes[-1][0]:
-            note = self._count, objectives(self.points)
+        if self._count >= _NOTE_EVERY * self._notes[-1].points:
+            note = _Note(self._count, self._values, objectives(self.points))
             self._notes = [*self._notes[1 - _NOTES :], note]
 
-    def growth(self) -> tuple[float, int]:
-        """Return the share of the hypervolume that the latest points have added.
-
-        The second result is their number.
-        """
-        now = objectives(self.points)
-        if not len(now):
-            return 1.0, 0
-        count, before = self._notes[0]
-        low, span = extent(now)
-        if len(now) <= len(low):  # Objectives that agree may shrink toward 0 forever.
-            span = np.maximum(span, _NEGLIGIBLE * np.abs(self._first))
+    def growth(self) -> Growth:
+        """Measure what the latest points have added to a front that is not empty."""
+        # The first batch, which may be all of `evaluated`, is only the starting line.
+        earlier = (note for note in self._notes if 0 < note.points < self._count)
+        before, now = next(earlier, self._notes[0]), objectives(self.points)
+        low, span = self._scale(now)
         old, new = (
-            _hypervolume((y - low) / span) if len(y) else 0 for y in (before, now)
+            _hypervolume(np.minimum(y - low, span) / span) if len(y) else 0
+            for y in (before.y, now)
         )
-        return 1 - old / new, self._count - count
+        points, values = self._count - before.points, self._values - before.values
+        is_telling = points >= _EVIDENCE * self._size and values >= _LEAST_VALUES
+        return Growth(max(1 - old / new, 0), points, is_telling)
 
     def has_stalled(self, tol: float) -> bool:
         """Tell whether the latest points have each added under `tol`, on average."""
-        if self._judged == self._notes[-1][0]:  # Once for each note is enough.
+        # Once for each note is enough.
+        if self._judged == self._notes[-1].points or not len(self):
             return False
-        self._judged = self._notes[-1][0]
-        share, count = self.growth()
-        return count >= self._patience and share < tol * count
+        self._judged = self._notes[-1].points
+        share, points, is_telling = self.growth()
+        return is_telling and points >= _PATIENCE * self._size and share < tol * points
+
+    def _scale(self, y: Array) -> tuple[Array, Array]:
+        """Return the `extent` of the front, but such that it hides no progress."""
+        low, span = extent(y)
+        lead, distances = objectives(self._first).min(axis=0) - low, y - low
+        if len(y) <= len(low):
+            # Objectives that agree may shrink toward 0 forever, or lie far from it.
+            span = np.where(lead > 0, span.clip(_NEGLIGIBLE * lead, lead), span)
+        # Beside a penalty, or a pole at one end, all the rest would look like a point.
+        usual = np.maximum(np.median(distances, axis=0), lead)
+        is_outlier = (distances / _OUTLIER > usual) & (usual > 0)
+        rest = np.where(is_outlier, usual, distances).max(axis=0)
+        return low, np.where(is_outlier.any(axis=0), np.minimum(rest, span), span)
 
     def _thin(self) -> None:
         """Drop the later point of the closest pairs, but no objective's best."""
@@ -122,7 +159,8 @@ def objectives(points: Batch) -> Array:
 def extent(y: Array) -> tuple[Array, Array]:
     """Return each objective's least value and its range, which is never 0."""
     low, span = y.min(axis=0), np.ptp(y, axis=0)
-    return low, np.where(span > 0, span, np.where(low == 0, 1.0, np.abs(low)))
+    size = np.abs(low)
+    return low, np.where(span > _ROUNDING * size, span, np.where(size > 0, size, 1.0))
 
 
 def _hypervolume(y: Array) -> float:
