@@ -91,3 +91,25 @@ def test_parallel_coordinates_have_the_best_at_the_top():
     assert ax.yaxis_inverted()
     assert [text.get_text() for text in ax.texts[:4]] == ["1", "2", "6", "5"]
     assert ax.get_xticklabels()[1].get_text() == "fun1 (maximized)"
+
+
+def test_enough_digits_are_shown_to_tell_designs_apart():
+    front = front_of([[1e9 + 1, 2, 0, 0], [1e9 + 2, 1, 0, 0]])
+    assert "1000000002" in front.summary()
+    assert "1000000001" in front.pick([1, 0, 0, 0]).summary()
+    assert front.plot().texts[1].get_text() == "1000000002"
+
+
+def test_rounding_in_a_constant_objective_does_not_move_the_knee():
+    assert (
+        front_of(np.column_stack([BULGING, [0.3, 0.3, 0.1 + 0.2, 0.3, 0.3]]))
+        .pick()
+        .index
+        == 2
+    )
+
+
+def test_messages_do_not_speak_of_a_single_objective():
+    assert "constant" not in front_of([[1, 2, 3], [1, 3, 2]]).message
+    endless = front_of([[1, np.inf], [2, 1]], maximize=[False, True])
+    assert "inf where it is maximized" in endless.message

@@ -1,6 +1,7 @@
 """`pareto` finds fronts, says truly how it ended, and takes the shared options."""
 
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import moocore
@@ -259,3 +260,43 @@ def test_many_variables_and_a_front_that_outgrows_its_room(monkeypatch):
     assert 20 < len(front.x) <= 50
     assert front.fun[[0, -1], 0].tolist() == [tried.min(), tried.max()]
     assert np.diff(front.fun[:, 0]).max() < 0.1
+
+
+@pytest.mark.parametrize("penalty", [(1e10, 1e10), (1e4, -1)])
+def test_a_penalty_spoils_neither_the_search_nor_the_measure_of_growth(penalty):
+    front = run(lambda x: distances(x) if x[0] < 0.8 else penalty, maxfev=60)
+    roots = np.sqrt(front.fun[front.fun[:, 0] < 1] / 0.75)
+    assert np.median(roots.sum(axis=1)) < 1.001
+    assert 0.1 < float(re.search(r"added (\S+)%", front.message)[1]) < 10
+
+
+def test_a_standstill_for_want_of_values_is_no_success():
+    fun = recording(lambda x: distances(x) if len(fun.points) < 15 else np.nan)
+    for front in [run(fun, maxfev=45), run(lambda x: [0, 0], maxfev=8)]:
+        assert not front.success
+        assert "too few values" in front.message
+
+
+def test_an_offset_does_not_hide_the_growth_of_objectives_that_agree():
+    assert not run(lambda x: (1e9 + distances(x)[0], 7), maxfev=18).success
+
+
+def test_growth_is_measured_from_the_earlier_results():
+    x = np.linspace(0.2, 0.7, 100)[:, None].repeat(3, axis=1)
+    front = run(evaluated=(x, np.transpose(distances(x.T))), maxfev=12)
+    assert front.success
+    assert "the last 12 evaluations" in front.message
+
+
+def test_a_small_domain_is_not_given_up():
+    two_of_twelve = run(
+        bounds=[(0, 1)] * 12,
+        integrality=True,
+        constraints=LinearConstraint(np.ones(12), 2, 2),
+        maxfev=50,
+    )
+    assert two_of_twelve.nfev == 50
+    is_far = NonlinearConstraint(
+        lambda x: float(np.abs(x - 0.5).max() > 0.01), -1, 0.5, keep_feasible=True
+    )
+    assert run(x0=[0.5] * 3, constraints=is_far, maxfev=12).nfev == 12

@@ -7,6 +7,8 @@ import numpy as np
 from sta_optimize._plotting import LITERAL, new_axes
 from sta_optimize.core._types import Array
 
+from ._digits import digits
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -19,11 +21,14 @@ def plot_front(
 ) -> "Axes":
     """Draw the rows of `fun`, which are `scaled` from 0 at best to 1 at worst."""
     ax = new_axes() if ax is None else ax
-    (_scatter if len(names) <= 3 else _parallel)(ax, fun, scaled, knee, names)
+    if len(names) <= 3:
+        _scatter(ax, fun, knee, names)
+    else:
+        _parallel(ax, fun, scaled, knee, names)
     return ax
 
 
-def _scatter(ax: "Axes", fun: Array, _: Array, knee: int, names: list[str]) -> None:
+def _scatter(ax: "Axes", fun: Array, knee: int, names: list[str]) -> None:
     size = np.clip(3000 / len(fun), 4, 30) * (len(names) - 1)
     colours = fun[:, 2] if len(names) == 3 else None
     points = ax.scatter(fun[:, 0], fun[:, 1], s=size, c=colours, linewidths=0)
@@ -51,11 +56,11 @@ def _parallel(
     for row in scaled[_spread_out(scaled)]:
         ax.plot(places, row, color=colormaps["viridis"](row[0]), alpha=0.4, linewidth=1)
     ax.plot(places, scaled[knee], color=_KNEE, linewidth=3, marker="o", label="knee")
-    for i in range(len(names)):
+    for i, shown in enumerate(digits(fun, 4)):
         ax.plot([i, i], [0, 1], color="black", linewidth=1)
         best, worst = fun[[scaled[:, i].argmin(), scaled[:, i].argmax()], i]
-        ax.text(i, -0.02, f"{best:.4g}", ha="center", va="bottom")
-        ax.text(i, 1.02, f"{worst:.4g}", ha="center", va="top")
+        ax.text(i, -0.02, f"{best:.{shown}g}", ha="center", va="bottom")
+        ax.text(i, 1.02, f"{worst:.{shown}g}", ha="center", va="top")
     is_crowded = max(map(len, names)) * len(names) > 60
     slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if is_crowded else {}
     ax.set_xticks(places, names, **LITERAL, **slant)

@@ -20,6 +20,7 @@ from sta_optimize.core._types import Array
 from sta_optimize.core.problem._constraints import ConstraintSet
 from sta_optimize.core.run._front import extent
 
+from ._digits import digits
 from ._plot import plot_front
 
 if TYPE_CHECKING:
@@ -115,8 +116,8 @@ class ParetoFront(Result):
         design = Result(x=self.x[i].copy(), fun=self.fun[i].copy(), index=i)
         design.update(**{name: self[name] for name in shared if name in self})
         lines = [f"Design {i} of a front of {len(self.x)}.", "Objectives:"]
-        pairs = zip(self._headings(), self.fun[i], strict=True)
-        lines += _indented(aligned_lines([[n, "=", f"{v:.8g}"] for n, v in pairs]))
+        cells = zip(self._headings(), self.fun[i], digits(self.fun, 8), strict=True)
+        lines += _indented(aligned_lines([[n, "=", f"{v:.{d}g}"] for n, v, d in cells]))
         lines += ["Variables:", *_indented(variable_lines(naming, design.x))]
         if naming.names:
             design.params = naming.params(design.x)
@@ -224,12 +225,12 @@ class ParetoFront(Result):
         rows = [self._knee(), *map(self._best_for, np.eye(len(names)))]
         table = [["", "knee", *(f"best {name}" for name in names)]]
         table += [["row", *map(str, rows)]]
-        columns = naming.variable_columns(self.x[rows])
-        shown = list(columns.items())[: None if naming.names else _MOST_LINES]
-        for name, values in [
-            *zip(self._headings(), self.fun[rows].T, strict=True),
-            *shown,
-        ]:
+        for name, values, shown in zip(
+            self._headings(), self.fun[rows].T, digits(self.fun, 6), strict=True
+        ):
+            table.append([name, *(f"{v:.{shown}g}" for v in values)])
+        columns = list(naming.variable_columns(self.x[rows]).items())
+        for name, values in columns if naming.names else columns[:_MOST_LINES]:
             cells = (f"{v:.6g}" if isinstance(v, float) else str(v) for v in values)
             table.append([*map(printable, [name, *cells])])
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
