@@ -226,6 +226,13 @@ def test_a_search_goes_on_under_the_same_or_other_limits(prune, tmp_path):
     assert_ranked_by_limits(search, high=8)
 
 
+def test_other_limits_keep_the_folds_of_a_pruned_search():
+    search = run(limited(prune=True, cv=3, n_iter=12, warm_start=True))
+    before = search.cv_results_["n_folds"]
+    run(search.set_params(score_limits={"size": (None, 8)}))
+    assert (search.cv_results_["n_folds"] >= before)[4:].all()
+
+
 def test_the_plot_marks_what_breaks_a_limit():
     import matplotlib.pyplot as plt
 

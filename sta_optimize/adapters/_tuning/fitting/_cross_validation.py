@@ -131,16 +131,20 @@ class CrossValidation:
     ) -> None:
         """Give the rows one more fold at a time, and drop those that fall behind."""
         racing = sorted(rows, key=Row.standing)
+        had_leader = len(self._elite) > 0
         # Nothing can be dropped until there is a leader.
         while racing and not len(self._elite):
             self._fit([racing.pop(0)], folds)
         for fold in folds:
             survivors = self._survivors(racing)
+            recorded = [r for r in racing if self._history.fit_of(r.number, fold)]
             if self._fitter.serial and late():
                 # Only the most promising goes on, and those whose fits are recorded.
-                survivors[1:] = [
-                    r for r in survivors[1:] if self._history.fit_of(r.number, fold)
-                ]
+                survivors[1:] = [r for r in survivors[1:] if r in recorded]
+            # Fits that were made under other limits are kept. Those of a leader that
+            # a shorter search chose are not, or this would differ from an unbroken one.
+            if had_leader:
+                survivors += [r for r in recorded if r not in survivors]
             for row in racing:
                 row.finished = row not in survivors
             racing = survivors
