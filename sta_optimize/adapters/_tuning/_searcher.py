@@ -53,8 +53,8 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
     scoring : str, callable, list or dict, optional
         The metric, or several. By default, the estimator's ``score`` method.
     n_jobs : int, optional
-        Fits to run at once; -1 uses all cores. Unless `max_time` is set, it does
-        not change which candidates are tried.
+        Fits to run at once; -1 uses all cores. Unless `max_time` or a limit on a
+        time is set, it does not change which candidates are tried.
     refit : bool, str or callable, default True
         Whether to fit the best candidate on all the data. With several metrics,
         name the one that decides. A function is given ``cv_results_``, and returns
@@ -104,12 +104,14 @@ class STASearchCV(BaseSearchCV):  # type: ignore[misc]
     param_constraint : callable, optional
         Is given a candidate's dict of parameters, and returns whether it may be
         fitted. One that it refuses does not count toward `n_iter`. It must allow
-        about one in 1,000 random candidates, or more.
+        about one in 1,000 random candidates, or more. To continue a search, it must
+        allow all that were chosen, with any of the last batch beyond `n_iter`.
     score_limits : dict, optional
         Maps metrics of `scoring`, ``"fit_time"`` or ``"score_time"`` to pairs
         ``(lowest, highest)`` that bound their means, with None for an open end. The
         best candidate is the best that meets them, or with a warning the nearest, by
-        the sum of the relative amounts by which it breaks them.
+        the sum of the relative amounts by which it breaks them. A number as
+        `error_score` can make a metric that failed seem to meet its limit.
 
     Attributes
     ----------

@@ -22,7 +22,8 @@ from sta_optimize.core._checks import (
 )
 
 from ._limits import Limits
-from .space._space import Candidate, ParameterSpace, Params, identify
+from .space._estimators import settings_with
+from .space._space import Candidate, ParameterSpace, Params
 
 _SECONDS = Range(0, math.inf, "a number of seconds of at least 0, or None")
 _SET_BY_SEARCHER = {
@@ -93,22 +94,21 @@ def first_candidates(
     given: list[Params], estimator: Any, space: ParameterSpace
 ) -> list[Candidate]:
     """Return `initial_params`, and then the estimator's settings if in the space."""
-    settings = estimator.get_params()
-    # These may leave some parameters at the estimator's settings.
-    rest = {name: settings[name] for name in space.names if name in settings}
-    for params in given:
-        if not space.allows(rest | params):
+    own = space.holding(estimator.get_params())
+    if own is not None and space.allows(own):
+        given = [*given, own]
+    candidates = []
+    for number, params in enumerate(given):
+        settings = settings_with(estimator, params)
+        completed = space.complete(params, settings)
+        if not space.allows(completed):
             raise ValueError(
                 f"initial_params has {params!r}, which param_constraint refuses; "
                 "remove it, or change the rule."
             )
-    own, known = space.holding(settings), {identify(rest | each) for each in given}
-    if own is not None and identify(rest | own) not in known and space.allows(own):
-        given = [*given, own]
-    return [
-        Candidate(params, space.locate(params, settings), number)
-        for number, params in enumerate(given)
-    ]
+        point = space.locate(params, settings)
+        candidates.append(Candidate(params, point, number, completed))
+    return candidates
 
 
 def read_budget(searcher: Any) -> Budget:

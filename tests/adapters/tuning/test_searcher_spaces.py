@@ -1,10 +1,13 @@
-"""Spaces with very many values, which must not be listed or tested one by one."""
+"""Spaces that are huge or tiny, and where an estimator's settings lie in a space."""
 
 import numpy as np
 import pytest
 from scipy import stats
 from sklearn.dummy import DummyRegressor
-from toy_model import ONE_FOLD
+from sklearn.linear_model import Lasso, Ridge
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+from toy_model import ONE_FOLD, Toy
 
 from sta_optimize import STASearchCV
 from sta_optimize.adapters._tuning.space import _axes
@@ -123,3 +126,67 @@ def test_a_number_is_located_in_the_dict_that_holds_it():
     for value in (0.3, 6, 8.5):
         point = space.locate({"a": value}, {})
         assert space.decode(point) == {"a": pytest.approx(value)}
+
+
+def piped(step):
+    return Pipeline([("scale", StandardScaler()), ("model", step)])
+
+
+STEPS = [
+    {"model": [Lasso()], "model__alpha": [0.1, 0.2]},
+    {
+        "scale": [None, StandardScaler(with_std=False), StandardScaler()],
+        "model": [Ridge(tol=1), Ridge()],
+        "model__alpha": stats.loguniform(0.01, 100),
+    },
+]
+ROWS = np.arange(8.0).reshape(4, 2), np.arange(4.0)
+
+
+def candidates(estimator, space, **options):
+    search = STASearchCV(estimator, space, cv=2, random_state=0, refit=False, **options)
+    return search.fit(*ROWS).cv_results_["params"]
+
+
+@pytest.mark.parametrize(
+    ("pipeline", "alpha"), [(piped(Ridge(5.0)), 5.0), (piped(Ridge()).fit(*ROWS), 1.0)]
+)
+def test_a_step_is_in_the_space_though_it_is_tuned_or_fitted(pipeline, alpha):
+    own = {"model": Ridge(), "model__alpha": alpha, "scale": StandardScaler()}
+    assert repr(candidates(pipeline, STEPS, n_iter=1)) == repr([own])
+
+
+@pytest.mark.parametrize(
+    ("own", "listed"), [(1.0, 1), (0.3, 0.1 + 0.2), ((4, 2), [4, 2])]
+)
+def test_a_setting_is_found_among_labels_in_another_form(own, listed):
+    space = {"kind": [None, *"abcdef", listed]}
+    assert candidates(Toy(kind=own), space, n_iter=1) == [{"kind": listed}]
+
+
+def test_a_rule_sees_initial_params_completed_within_their_own_dict():
+    seen = []
+    candidates(
+        piped(Ridge(5.0)),
+        STEPS,
+        n_iter=1,
+        initial_params={"model": Lasso()},
+        param_constraint=lambda params: not seen.append(params),
+    )
+    assert "{'model': Lasso(), 'model__alpha': 1.0}" in map(repr, seen)
+
+
+def test_incomplete_initial_params_are_not_fitted_again_in_full():
+    space = {"a": [0.0, 0.5], "kind": ["x", "y"]}
+    assert len(candidates(Toy(), space, initial_params={"a": 0.5})) == 4
+
+
+def test_a_method_ends_soon_after_it_has_exhausted_a_space():
+    asked = []
+
+    def endless(fun, x0=None, *, bounds, **_):
+        while len(bounds) > 1 and len(asked) < 1000:  # One variable is a dry run.
+            asked.append(fun(np.array([[0], [len(asked) % 2]])))
+
+    assert len(candidates(Toy(), {"kind": ["y", "z"]}, method=endless)) == 2
+    assert len(asked) < 100

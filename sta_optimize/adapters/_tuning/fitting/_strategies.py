@@ -13,7 +13,7 @@ from sta_optimize.methods.tuning._proposer import Proposer
 
 from .._settings import Plan
 from ..space._space import Candidate
-from ._trials import Trials
+from ._trials import SearchOver, Trials
 
 # Other methods see positions rounded to this many steps. Their smallest moves,
 # such as finite differences, then cost no fits.
@@ -44,7 +44,9 @@ def run(
     proposer = Proposer(trials.space.cube, seed)
     while True:
         picks = () if plan.method else proposer.propose(trials.evidence(), trials.claim)
-        if not _run_batch(trials, chain(picks, _at_random(trials, seed))):
+        if not _run_batch(
+            trials, chain(picks, map(trials.add, _untried(trials, seed)))
+        ):
             return
 
 
@@ -59,16 +61,23 @@ def _run_method(
 
     In a search that is continued, it retraces its path through the known scores.
     """
-    space = trials.space
+    space, repeats = trials.space, 0
 
     def outputs(columns: Array) -> Array:
         """Return a row of losses, above a row of excesses for each limit."""
-        points, rows = np.reshape(columns.T, (-1, space.size)), []
+        nonlocal repeats
+        points, rows, count = np.reshape(columns.T, (-1, space.size)), [], trials.count
         for point in space.snap(np.round(points * _STEPS) / _STEPS):
             rows.append(trials.row_of(point))
             if trials.is_full:
                 trials.flush()
         trials.flush()
+        repeats = 0 if trials.count > count else repeats + len(points)
+        # A method cannot tell that a small space is exhausted, and its steps take time.
+        if repeats >= _POINTS_PER_CANDIDATE:
+            repeats = 0
+            if next(_untried(trials, 0), None) is None:
+                raise SearchOver
         table = np.full((1 + limits, len(rows)), np.inf)
         for i, row in enumerate(rows):
             if row is not None:
@@ -90,22 +99,22 @@ def _run_method(
     )
 
 
-def _run_batch(trials: Trials, claims: Iterator[None]) -> bool:
+def _run_batch(trials: Trials, claims: Iterator[object]) -> bool:
     """Fill the queue from `claims` and score it. False if the claims ran out."""
     filled = any(trials.is_full for _ in claims)
     trials.flush()
     return filled
 
 
-def _at_random(trials: Trials, seed: int) -> Iterator[None]:
-    """Claim random candidates, until so many are repeats that none can be left."""
+def _untried(trials: Trials, seed: int) -> Iterator[Candidate]:
+    """Yield new random candidates, until so many are repeats that none can be left."""
     space, misses = trials.space, 0
     most = _MOST_REPEATS + _REPEATS_PER_CANDIDATE * trials.count
     # A stream for each batch, apart from the proposer's, so that a search can go on.
     for candidate in space.draws(np.random.default_rng([seed, trials.scored, 1])):
-        count, misses = trials.count, misses + 1
-        if space.allows(candidate.params) and trials.add(candidate) == count:
+        misses += 1
+        if space.allows(candidate.params) and candidate not in trials:
             misses = 0
-            yield
+            yield candidate
         elif misses >= most * (_SLOWER_WITH_A_RULE if space.rule else 1):
             return

@@ -13,7 +13,7 @@ from sta_optimize.methods.tuning._evidence import Clock, Evidence
 from .._settings import Budget
 from ..resume._call import entry_of
 from ..resume._history import History
-from ..space._space import Candidate, ParameterSpace, identify
+from ..space._space import Candidate, ParameterSpace
 from ._cross_validation import CrossValidation, Evaluation
 
 # A batch is chosen whole even if n_iter ends within it, so that a longer search
@@ -48,15 +48,18 @@ class Trials:
         """Score the batches of an earlier call, whose fits cost nothing if known."""
         for batch in batches:
             for candidate in batch:
-                self._rows.setdefault(identify(candidate.params), self.count)
+                self._rows.setdefault(candidate.key, self.count)
                 self._candidates.append(candidate)
             self._score_queue()
         if batches and self._is_late():
             raise SearchOver
 
+    def __contains__(self, candidate: Candidate) -> bool:
+        return candidate.key in self._rows
+
     def add(self, candidate: Candidate) -> int:
         """Queue a candidate unless it is known, and return its row."""
-        row = self._rows.setdefault(identify(candidate.params), self.count)
+        row = self._rows.setdefault(candidate.key, self.count)
         if row == self.count:
             self._candidates.append(candidate)
         return row

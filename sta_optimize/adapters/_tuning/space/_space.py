@@ -13,6 +13,7 @@ from sta_optimize.core._types import Array
 from sta_optimize.methods.tuning._evidence import Cube, Siblings
 
 from ._axes import Axis, Labels, is_number, make_axis, token
+from ._estimators import stands_for
 
 Params: TypeAlias = dict[str, Any]
 Rule: TypeAlias = Callable[[Params], Any]
@@ -25,16 +26,22 @@ _DRAWS_AT_A_TIME = 200
 
 
 class Candidate(NamedTuple):
-    """Parameters, their point if they have one, and any place in `initial_params`."""
+    """Parameters, and their point if they have one.
+
+    One of the first candidates has its place among them as `initial`. It may leave
+    some parameters of its dict as the estimator has them, and `completed` adds those.
+    """
 
     params: Params
     point: Array | None
     initial: int | None = None
+    completed: Params | None = None
 
-
-def identify(params: Params) -> Hashable:
-    """Return a key that is equal for candidates that would be fitted alike."""
-    return frozenset((name, token(value)) for name, value in params.items())
+    @property
+    def key(self) -> Hashable:
+        """What is equal for candidates that would be fitted alike."""
+        params = self.completed or self.params
+        return frozenset((name, token(value)) for name, value in params.items())
 
 
 def _differ(given: Any, found: Any) -> bool:
@@ -144,15 +151,20 @@ class ParameterSpace:
     def holding(self, settings: Params) -> Params | None:
         """Return the candidate that leaves an estimator's `settings` as they are."""
         for branch in self._branches:
-            found = {
-                name: value
-                for name, i in branch.items()
-                if name in settings
-                for value in self._axes[i].holding(settings[name])
-            }
-            if len(found) == len(branch):
-                return found
+            if len(held := self._held(branch, settings)) == len(branch):
+                return held
         return None
+
+    def complete(self, params: Params, settings: Params) -> Params:
+        """Add the `settings` that `params` lack, of the dict that suits them best."""
+
+        def mismatch(branch: dict[str, int]) -> tuple[int, int, int]:
+            outside = branch.keys() - self._held(branch, settings)
+            labels = sum(self._axes[branch[name]].unordered for name in outside)
+            return labels, len(params.keys() - branch), len(outside)
+
+        branch = min(self._branches, key=mismatch)
+        return {name: settings[name] for name in branch if name in settings} | params
 
     def locate(self, params: Params, defaults: Params) -> Array | None:
         """Return the point that is nearest to a candidate, if it fits any dict."""
@@ -209,6 +221,18 @@ class ParameterSpace:
                     for value in getattr(self._axes[i], "values", ()):
                         yield {**middle, name: value}
 
+    def _held(self, branch: dict[str, int], settings: Params) -> Params:
+        """Return a dict's own value for each of the `settings` that it offers."""
+        held = {}
+        for name in (name for name in branch if name in settings):
+            axis, own = self._axes[branch[name]], settings[name]
+            found = axis.holding(own)
+            if not found and isinstance(axis, Labels):
+                found = [v for v in axis.values if stands_for(name, v, own, branch)]
+            if found:
+                held[name] = found[0]
+        return held
+
     def _siblings(self) -> list[Siblings]:
         """Group the axes with the same values whose names differ only in a number."""
         groups: dict[Hashable, list[int]] = {}
@@ -217,8 +241,9 @@ class ParameterSpace:
                 key = re.sub(r"\d+", "0", name), axis.identity
                 if axis.length > 1:
                     groups.setdefault(key, []).append(i)
+        firsts = [(self._axes[axes[0]], axes) for axes in groups.values()]
         return [
             Siblings(axes, first.middles if isinstance(first, Labels) else None)
-            for axes in groups.values()
-            if len(axes) > 1 and (first := self._axes[axes[0]])
+            for first, axes in firsts
+            if len(axes) > 1
         ]
