@@ -192,6 +192,11 @@ def test_a_solver_is_not_given_rates_that_would_stall_it():
     assert_allclose(popt, [2.5, 4], rtol=0.02)
 
 
+def test_a_guess_may_be_of_any_size():
+    popt, _ = curve_fit(decay, X, 1e44 * Y, [1e44, 1, 1e44], maxfev=100)
+    assert_allclose(popt / [1e44, 1, 1e44], optimize.curve_fit(decay, X, Y)[0], 1e-5)
+
+
 def test_undetermined_parameters_are_named():
     def model(x, gain, height, rate, rest, unused):
         return gain * decay(x, height, rate, 0) + rest

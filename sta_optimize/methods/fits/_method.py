@@ -113,7 +113,7 @@ class Fitter:
 
         def leaving(jacobians: int) -> AbstractContextManager[None]:
             """Keep back the time for so many Jacobians, within the reserve."""
-            each = (calls + 1) * (time.monotonic() - started) / search.nfev
+            each = (calls + 1) * (time.monotonic() - started) / max(search.nfev, 1)
             seconds = min(jacobians * each, _RESERVE * search.limits.max_time)
             return residuals.limited(
                 deadline=search.evaluations.stopping.deadline - seconds

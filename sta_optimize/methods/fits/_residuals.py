@@ -16,8 +16,9 @@ from sta_optimize.core.run._search import Search
 from sta_optimize.models._jacobians import Matrix
 from sta_optimize.models._losses import Loss
 
-# The search would take a better point beyond this for a sign of divergence.
-LARGEST = 1e39
+# The search would take a better point beyond this for a sign of divergence, unless it
+# is within so many times the guess.
+_LARGEST, _BEYOND_GUESS = 1e39, 1e20
 # The most residuals in one batch, over all of its points.
 _LARGEST_BATCH = 1_000_000
 # A relative error above this is more than that of floating point.
@@ -117,7 +118,9 @@ class Residuals:
         self.continuous = np.flatnonzero(~self.space.integer)
         self.precision, self.is_solver = EPS, False
         self.rows: Indices | None = None
-        self.reach = np.outer([-LARGEST, LARGEST], np.ones(self.space.size))
+        assert self.space.x0 is not None
+        self._largest = np.maximum(_LARGEST, _BEYOND_GUESS * np.abs(self.space.x0))
+        self.reach = np.outer([-1, 1], self._largest)
         self.unlimited = np.zeros(self.space.size, dtype=bool)
         self._share, self.was_late = 1.0, False
         self._last_count = self._deadline = math.inf
@@ -157,7 +160,9 @@ class Residuals:
         """Evaluate one point per row, in batches that take little memory."""
         search, known = self.search, self.search.best.y
         count = max(1, _LARGEST_BATCH // (1 if known is None else len(known) + 1))
-        low, high = np.where(self.unlimited, [[-LARGEST], [LARGEST]], self.reach)
+        low, high = np.where(
+            self.unlimited, [-self._largest, self._largest], self.reach
+        )
         for start in range(0, len(points), count):
             chunk = points[start : start + count]
             self.was_late |= (late := time.monotonic() > self._deadline)
@@ -193,9 +198,12 @@ class Residuals:
         finally:
             self._last_count, self._deadline = before
 
-    def limit_reach(self, sizes: float | Array, signs: float | Array = 0.0) -> None:
+    def limit_reach(
+        self, sizes: float | Array = math.inf, signs: float | Array = 0.0
+    ) -> None:
         """Allow no variable beyond `sizes`, and none against its sign in `signs`."""
-        self.reach[0] = np.where(np.greater(signs, 0), 0, np.negative(sizes))
+        sizes = np.minimum(sizes, self._largest)
+        self.reach[0] = np.where(np.greater(signs, 0), 0, -sizes)
         self.reach[1] = np.where(np.less(signs, 0), 0, sizes)
 
     def keep_sample(self, share: float) -> None:
@@ -208,7 +216,7 @@ class Residuals:
         """Look at all residuals again, and allow variables of any size."""
         self.size /= self._share**0.5
         self.rows, self._share = None, 1.0
-        self.limit_reach(LARGEST)
+        self.limit_reach()
 
     def sampled(self, point: Trial) -> Trial:
         """Return the point with only the residuals in `rows`, and their cost."""

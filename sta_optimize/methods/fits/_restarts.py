@@ -13,7 +13,7 @@ from ._differences import Differences
 from ._equivalents import aliases, is_nearer, nearest_equivalent
 from ._precision import measure_precision
 from ._projection import Projection
-from ._residuals import LARGEST, Residuals, Trial, norm
+from ._residuals import Residuals, Trial, norm
 from ._sources import Look, Sources
 from ._starts import Starts
 
@@ -57,7 +57,7 @@ class Restarts:
             self._failures += 1
             if self._failures > _CAUTIOUS and not self._residuals.is_solver:
                 self._sources.keeps_signs = False
-                self._residuals.limit_reach(LARGEST)
+                self._residuals.limit_reach()
             if is_fresh := not (is_fresh and self.best.usable):
                 start = self._starts.fresh(self.best.x, self._failures)
             else:
@@ -239,14 +239,14 @@ class Restarts:
         self._sources.keeps_signs = residuals.is_inexact or residuals.is_solver
         # A fit that leaves only noise gives no reason to risk it with any model.
         if not (self._sources.keeps_signs or (self._is_noise and not self._weak.any())):
-            residuals.limit_reach(LARGEST)
+            residuals.limit_reach()
             return
         known = np.maximum(np.abs(self._guess), np.abs(x))
         rate = max((np.pi / axis.spacing for axis in axes), default=0.0)
         place = max((np.abs(axis.values).max() for axis in axes), default=0.0)
         sizes = np.maximum(_REACH * np.where(known > 0, known, 1.0), rate)
         signs = np.sign(x) * (x * self._guess > 0) * residuals.is_solver
-        residuals.limit_reach(np.clip(sizes, place * ~live, LARGEST), signs)
+        residuals.limit_reach(np.maximum(sizes, place * ~live), signs)
 
     def _move_toward_guess(self) -> None:
         residuals, projection, guess = self._residuals, self._projection, self._guess
