@@ -12,6 +12,8 @@ from sta_optimize.core._types import EPS, Array, Indices, Mask
 # An array, a sparse array in CSC form, or a LinearOperator.
 Matrix: TypeAlias = Any
 
+# Up to so many columns, dense algebra is faster.
+FEW_COLUMNS = 200
 # A tall matrix is factored so many rows at a time, which saves copies of all of it.
 _BLOCK = 20_000
 # The ridge on a column, as a share of its length.
@@ -23,6 +25,14 @@ _PART = 0.02
 def is_sparse(matrix: Matrix) -> bool:
     """Tell whether `matrix` is one of SciPy's sparse arrays or matrices."""
     return sparse.issparse(matrix)
+
+
+def dense(matrix: Matrix) -> Array:
+    """Return any kind of matrix as an array."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    full = matrix.toarray() if is_sparse(matrix) else matrix @ np.eye(matrix.shape[1])
+    return np.asarray(full)
 
 
 def column_norms(matrix: Matrix) -> Array:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, sparse
 from scipy.integrate import solve_ivp
 from scipy.optimize import OptimizeWarning
+from scipy.sparse.linalg import aslinearoperator
 
 from sta_optimize import curve_fit, least_squares, problems
 
@@ -197,6 +198,30 @@ def test_a_guess_may_be_of_any_size():
     assert_allclose(popt / [1e44, 1, 1e44], optimize.curve_fit(decay, X, Y)[0], 1e-5)
 
 
+def test_a_jac_may_be_an_operator_or_flat():
+    result = least_squares(
+        lambda p: decay(X, *p) - Y,
+        [1, 1, 1],
+        lambda p: aslinearoperator(decay_jac(X, *p)),
+    )
+    assert_allclose(result.x, optimize.curve_fit(decay, X, Y)[0], 1e-5)
+    popt, _ = curve_fit(lambda x, a: a * x, X, 3 * X, jac=lambda x, a: x)
+    assert_allclose(popt, 3)
+
+
+def test_differences_stand_in_where_a_jac_has_no_value():
+    def power(x, a, b):
+        return a * x**b
+
+    def jac(x, a, b):
+        return np.transpose([x**b, a * x**b * np.log(x)])
+
+    y = power(X, 2, 0.6) + 0.05 * NOISE[:40]
+    ours, theirs = curve_fit(power, X, y, jac=jac), optimize.curve_fit(power, X, y)
+    assert_allclose(ours[0], theirs[0], rtol=1e-6)
+    assert_allclose(ours[1], theirs[1], rtol=1e-4)
+
+
 def test_undetermined_parameters_are_named():
     def model(x, gain, height, rate, rest, unused):
         return gain * decay(x, height, rate, 0) + rest
@@ -241,6 +266,8 @@ def test_very_many_points_are_searched_by_a_sample_and_fitted_in_full():
         ({"sigma": X[:3]}, ValueError, "incorrect shape"),
         ({"method": "lm", "loss": "huber"}, TypeError, "argument 'loss'"),
         ({"max_tim": 1}, TypeError, "Did you mean 'max_time'"),
+        ({"jac": "exact"}, ValueError, "jac='exact' is not valid"),
+        ({"p0": [1, np.nan, 1]}, ValueError, "p0=.* is not valid"),
         ({"loss": "hinge"}, ValueError, "`loss` must be one of"),
         ({"jac": lambda x, *p: np.ones((5, 3))}, ValueError, "each of the 40"),
         ({"ydata": Y[:7]}, ValueError, "broadcast"),

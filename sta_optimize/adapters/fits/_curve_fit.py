@@ -188,7 +188,7 @@ def curve_fit(
     guess = None if p0 is None else as_floats("p0", p0).ravel()
     names = _read_signature(check_callable("f", f), guess)
     limits = read_bounds(bounds, len(names))
-    method = _read_method(method, limits, options)
+    method = _read_method(method, jac, limits, options)
     xdata, y, weights = read_data(xdata, ydata, sigma, check_finite, nan_policy)
     if method == "lm" and 1 != y.size < len(names):
         raise TypeError(
@@ -210,9 +210,10 @@ def curve_fit(
         assert callable(jac)
         value = jac(xdata, *parameters)
         if not is_sparse(value):
-            return whiten(
-                np.transpose(value) if options.get("col_deriv") else value, weights
-            )
+            value = np.transpose(value) if options.get("col_deriv") else value
+            # leastsq takes the derivatives for a lone parameter as a flat array too.
+            is_flat = len(names) == 1 and np.ndim(value) == 1
+            return whiten(np.reshape(value, (-1, 1)) if is_flat else value, weights)
         if weights is not None and weights.ndim == 2:
             return whiten(value.toarray(), weights)
         return scaled(
@@ -267,6 +268,11 @@ def _read_signature(f: Callable[..., Any], guess: Array | None) -> list[str]:
     except (TypeError, ValueError):  # Some built-in functions have no signature.
         parameters = []
     names = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][1:]
+    if guess is not None and not (guess.size and np.isfinite(guess).all()):
+        raise ValueError(
+            f"p0={show(guess)} is not valid; pass a finite number for each parameter, "
+            "or leave it out."
+        )
     if guess is None and not names:
         raise ValueError(
             "Unable to determine number of fit parameters. Name them in the signature, "
@@ -277,10 +283,18 @@ def _read_signature(f: Callable[..., Any], guess: Array | None) -> list[str]:
 
 
 def _read_method(
-    method: str | None, limits: tuple[Array, Array], options: Mapping[str, Any]
+    method: str | None,
+    jac: object,
+    limits: tuple[Array, Array],
+    options: Mapping[str, Any],
 ) -> Any:
     """Choose SciPy's method, and refuse the options that it does not take."""
     bounded = bool(np.isfinite(limits).any())
+    if not (callable(jac) or jac in (None, "2-point", "3-point", "cs")):
+        raise ValueError(
+            f"jac={show(jac)} is not valid; pass a function, '2-point', '3-point' or "
+            "'cs'."
+        )
     if "args" in options:
         raise ValueError(
             "'args' is not a supported keyword argument; bind the model's other "

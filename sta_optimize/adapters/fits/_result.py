@@ -21,6 +21,7 @@ from sta_optimize.models._jacobians import (
     Information,
     Matrix,
     column_norms,
+    dense,
     is_sparse,
     scaled,
 )
@@ -139,9 +140,7 @@ def _derivatives(
 
 def examine(result: FitResult, precision: float, moving: Mask) -> Information | None:
     """Return what the Jacobian, if there is one, says of the `moving` variables."""
-    jac = result.jac
-    if not isinstance(jac, np.ndarray):
-        jac = jac.toarray() if is_sparse(jac) else jac @ np.eye(len(moving))
+    jac = dense(result.jac)
     if not moving.any() or not np.isfinite(jac).all():
         return None
     # Central differences are good to about this share.

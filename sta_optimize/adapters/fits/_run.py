@@ -29,7 +29,7 @@ from sta_optimize.core.run._search import Search
 from sta_optimize.methods._algorithm import Algorithm
 from sta_optimize.methods.fits._method import Fitter, LocalSolver
 from sta_optimize.methods.fits._residuals import FitProblem
-from sta_optimize.models._jacobians import Matrix, is_sparse
+from sta_optimize.models._jacobians import Matrix, dense, is_sparse
 
 from ._result import FitResult, build_fit_result, fit_so_far
 from ._wrappers import Forgiving, ForgivingResiduals
@@ -177,7 +177,7 @@ class Fit:
             elif not isinstance(value, LinearOperator):
                 value = np.atleast_2d(as_floats("The value of jac", value))
             elif not self.moving.all():
-                value = value @ np.eye(value.shape[1])
+                value = dense(value)
             if value.shape[1:] != space.free.shape:
                 raise ReturnError(
                     f"jac returned shape {value.shape}; return a row for each residual "

@@ -10,10 +10,11 @@ from scipy import optimize
 
 from sta_optimize.core._types import Array, Indices, Mask
 from sta_optimize.models._jacobians import (
+    FEW_COLUMNS,
     Matrix,
     column_norms,
     compress,
-    is_sparse,
+    dense,
     scaled,
 )
 
@@ -27,8 +28,6 @@ _LEG = 25
 _RADIUS = 0.7
 # A bound beyond this is hidden from the solver, whose scaling it would spoil.
 _DISTANT = 1e3
-# Sparse Jacobians of up to so many columns are solved faster as dense ones.
-_DENSE = 200
 # The steps of the differences are tested anew after so many Jacobians.
 _STEPS_KEPT = 8
 
@@ -236,9 +235,9 @@ class Descent:
             self._jacobians += 1
             norms = self._norms if self._jacobians % _STEPS_KEPT else None
             jacobian, rows = self._differences.at(point, self._axes, norms)
+            if self._projection or len(self._axes) <= FEW_COLUMNS:
+                jacobian = dense(jacobian)
             self._norms = column_norms(jacobian)
-            if is_sparse(jacobian) and jacobian.shape[1] <= _DENSE:
-                jacobian = jacobian.toarray()
             loss = self._residuals.loss
             weights = loss.softening(point.r) if loss.rho else None
             jacobian = scaled(jacobian, weights)

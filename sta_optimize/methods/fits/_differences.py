@@ -7,7 +7,13 @@ from scipy import sparse
 
 from sta_optimize.core._types import EPS, Array, Indices
 from sta_optimize.core.problem._returns import ReturnError
-from sta_optimize.models._jacobians import Matrix, column_norms, group_columns
+from sta_optimize.models._jacobians import (
+    Matrix,
+    column_norms,
+    dense,
+    group_columns,
+    is_sparse,
+)
 
 from ._residuals import Residuals, Trial
 
@@ -198,16 +204,25 @@ class Differences:
         return self._grouping[1:]
 
     def _given(self, point: Trial, axes: Indices) -> Matrix:
+        """Call the user's `jac`, and take differences where it has no value."""
         assert self._jac is not None
         self.njev += 1
         jacobian, rows = self._jac(point.x), self._residuals.rows
         if jacobian is None:
-            return np.zeros((len(point.r), len(axes)))
-        if rows is None and jacobian.shape[0] != len(point.r):
+            jacobian = np.full((len(point.r), len(axes)), np.nan)
+        elif rows is None and jacobian.shape[0] != len(point.r):
             raise ReturnError(
                 f"jac returned shape {jacobian.shape}; return a row for each of the "
                 f"{len(point.r)} residuals."
             )
-        if len(axes) < jacobian.shape[1]:
-            jacobian = jacobian[:, axes]
-        return jacobian if rows is None else jacobian[rows]
+        elif rows is not None or len(axes) < jacobian.shape[1]:
+            jacobian = jacobian if is_sparse(jacobian) else dense(jacobian)
+            jacobian = jacobian[:, axes] if rows is None else jacobian[rows][:, axes]
+        # A formula may give 0 * inf where the model is smooth, as x**b * log(x) does.
+        if isinstance(jacobian, np.ndarray):
+            lost = ~np.isfinite(jacobian).all(axis=0)
+            if lost.any():
+                steps = self._first_steps(point, axes[lost])
+                slopes = self._forward(point, axes[lost], steps)
+                jacobian[:, lost] = dense(slopes.residuals)
+        return jacobian

@@ -15,9 +15,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from sta_optimize.core._types import Array, Indices
 from sta_optimize.models._jacobians import (
+    FEW_COLUMNS,
     Matrix,
     column_norms,
     damped_solver,
+    dense,
     is_sparse,
     scaled,
 )
@@ -43,8 +45,6 @@ _SLOW, _HOPE = 0.1, 2
 # Failed redraws for each variable that end the search, if the residuals look like
 # noise and if they do not. They do if their mean square is below so many medians.
 _PATIENCE_NOISE, _PATIENCE, _EVEN = 2, 20, 5
-# Up to so many columns, dense algebra is faster.
-_DENSE = 200
 
 
 def find_sparsity(
@@ -232,8 +232,8 @@ class Redraws:
         loss, space, known = self._residuals.loss, self._space, self._norms[axes]
         slopes = self._differences.at(point, axes, known if known.any() else None)
         jacobian = slopes.residuals
-        if is_sparse(jacobian) and len(axes) <= _DENSE:
-            jacobian = jacobian.toarray()
+        if len(axes) <= FEW_COLUMNS or not is_sparse(jacobian):
+            jacobian = dense(jacobian)
         jacobian = scaled(jacobian, loss.softening(point.r) if loss.rho else None)
         gradient = jacobian.T @ r
         norms = self._norms[axes] = np.fmax(known, column_norms(jacobian))
