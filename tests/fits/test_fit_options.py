@@ -1,5 +1,6 @@
 """The options that fits share with the other methods."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -61,6 +62,16 @@ def test_constraints(constraint):
     assert_allclose(result.x, local.x, rtol=1e-4)
     if np.any(constraint.keep_feasible):
         assert max(map(values, misfit.points)) <= constraint.ub + 1e-8
+
+
+@pytest.mark.parametrize("keep_feasible", [False, True])
+def test_trouble_with_numbers_in_a_constraint_is_a_silent_failure(keep_feasible):
+    def logs(p):
+        return [math.log(p[0]), math.log(p[1])]
+
+    constraint = NonlinearConstraint(logs, -9, 0.9, keep_feasible=keep_feasible)
+    result = fit(constraints=constraint, maxfev=400)
+    assert result.x[0] == pytest.approx(math.exp(0.9))
 
 
 def test_integers_choices_and_fixed_parameters_have_no_variance():

@@ -1,6 +1,7 @@
 """curve_fit and least_squares beside SciPy's, and the search that follows."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -41,7 +42,7 @@ BANDED = 0.01 * 0.5 ** np.abs(np.subtract.outer(range(40), range(40)))
     [
         {},
         {"sigma": 0.05 + X / 50, "absolute_sigma": True, "jac": decay_jac},
-        {"sigma": BANDED},
+        {"sigma": BANDED, "ftol": 1e-15},
         {"bounds": (0, [2.2, 5, 5]), "method": "dogbox"},
         {"method": "trf", "loss": "soft_l1", "f_scale": 0.05, "x_scale": "jac"},
     ],
@@ -220,6 +221,18 @@ def test_differences_stand_in_where_a_jac_has_no_value():
     ours, theirs = curve_fit(power, X, y, jac=jac), optimize.curve_fit(power, X, y)
     assert_allclose(ours[0], theirs[0], rtol=1e-6)
     assert_allclose(ours[1], theirs[1], rtol=1e-4)
+
+
+def test_a_solver_that_gives_up_is_a_silent_failure():
+    def model(x, height, rate, rest):
+        if rate > 1.4:
+            warnings.warn("Excess work done", UserWarning, stacklevel=1)
+            return [][0]  # The solution of solve_ivp, if it has reached no time
+        return decay(x, height, rate, rest)
+
+    assert_allclose(curve_fit(model, X, Y)[0], curve_fit(decay, X, Y)[0], rtol=1e-5)
+    with pytest.raises(IndexError), pytest.warns(UserWarning, match="Excess"):
+        curve_fit(model, X, Y, [1, 2, 1])
 
 
 def test_undetermined_parameters_are_named():

@@ -115,7 +115,7 @@ def curve_fit(
 
     The first descent is SciPy's own, from `p0`. A search for a better fit follows, in
     which `f` is called with parameters of any size and sign that the bounds allow.
-    Overflow, NaN or a ValueError there marks a failed point.
+    Overflow, NaN, a ValueError or an IndexError there marks a failed point.
 
     Parameters
     ----------

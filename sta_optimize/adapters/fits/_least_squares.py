@@ -53,7 +53,8 @@ def least_squares(
 
     The first descent is SciPy's own, from `x0`. A search for a better fit follows, so
     `x0` may be far off, and `fun` is called at values of any size and sign that the
-    bounds allow. Overflow, NaN or a ValueError there marks a failed point.
+    bounds allow. Overflow, NaN, a ValueError or an IndexError there marks a failed
+    point.
 
     Parameters
     ----------

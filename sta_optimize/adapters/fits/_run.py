@@ -32,7 +32,7 @@ from sta_optimize.methods.fits._residuals import FitProblem
 from sta_optimize.models._jacobians import Matrix, dense, is_sparse
 
 from ._result import FitResult, build_fit_result, fit_so_far
-from ._wrappers import Forgiving, ForgivingResiduals
+from ._wrappers import Forgiving, ForgivingConstraint, ForgivingResiduals
 
 _TARGET = Range(-np.inf, np.inf, "a value of the cost")
 
@@ -115,7 +115,15 @@ class Fit:
         is_pair = any(each.fun is None for each in functions.constraints)
         wrapper = Forgiving if is_pair else ForgivingResiduals
         objective = wrapper(residuals, self._guess, functions.catch)
-        self._functions = replace(functions, objective=objective)
+        constraints = [
+            replace(c, fun=ForgivingConstraint(c.fun, self._guess, functions.catch))
+            if c.fun and c.matrix is None
+            else c
+            for c in functions.constraints
+        ]
+        self._functions = replace(
+            functions, objective=objective, constraints=constraints
+        )
         self.has_equalities = any(
             (c.lower == c.upper).any() for c in functions.constraints
         )

@@ -3,7 +3,10 @@
 These classes travel to worker processes, so SciPy is imported only where it is needed.
 """
 
+import threading
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +15,7 @@ import numpy as np
 from sta_optimize.core._checks import as_floats
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._returns import ReturnError
+from sta_optimize.core.problem._user_functions import Failed
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,10 @@ class Misfit:
 class Forgiving:
     """A function for which trouble with numbers at a trial point is a failure.
 
-    The search tries values that the user never meant, so overflow and a ValueError,
-    as from ``math.log`` or a solver that gave up, yield NaN. At the `guess`, a
-    ValueError is more likely a mistake, and is raised. So are the errors in `catch`,
-    which the run counts and reports.
+    The search tries values that the user never meant, so warnings are silenced, and
+    overflow, a ValueError and an IndexError, as from ``math.log`` or a solver that gave
+    up, yield NaN. At the `guess`, all but overflow are more likely a mistake, and get
+    out. So do the errors in `catch`, which the run counts and reports.
     """
 
     function: Callable[[Array], Any]
@@ -65,21 +69,39 @@ class Forgiving:
     catch: tuple[type[BaseException], ...]
 
     def __call__(self, x: Array) -> Any:
+        is_guess = bool((x == self.guess).all())
+        # All threads share the filters of warnings, so only one may swap them.
+        is_quiet = (
+            not is_guess and threading.current_thread() is threading.main_thread()
+        )
+        quiet = warnings.catch_warnings(action="ignore") if is_quiet else nullcontext()
         try:
-            with np.errstate(all="ignore"):
+            with quiet, np.errstate(all="ignore"):
                 return self.convert(self.function(x.copy()))
         except self.catch:
             raise
         except ArithmeticError:
-            return np.nan
-        except ValueError:
-            if np.array_equal(x, self.guess):
+            return self.fail()
+        except (ValueError, IndexError):
+            if is_guess:
                 raise
-            return np.nan
+            return self.fail()
+
+    def fail(self) -> float:
+        """Return the value of a failed point."""
+        return np.nan
 
     def convert(self, value: Any) -> Any:
         """Return the function's value in the form that the search takes."""
         return value
+
+
+class ForgivingConstraint(Forgiving):
+    """The same, for a constraint, whose number of values may be unknown."""
+
+    def fail(self) -> float:
+        """Fail the whole point. Without a reason, the run does not report it."""
+        raise Failed
 
 
 class ForgivingResiduals(Forgiving):

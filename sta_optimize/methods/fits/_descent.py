@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from sta_optimize.core._types import Array, Indices, Mask
+from sta_optimize.core._types import EPS, Array, Indices, Mask
 from sta_optimize.models._jacobians import (
     FEW_COLUMNS,
     Matrix,
@@ -143,7 +143,7 @@ class Descent:
 
         lower, upper = self._bounds(start, lengths) + origin
         tolerances: dict[str, Any] = {
-            "ftol": tol,
+            "ftol": max(tol, EPS),  # SciPy warns of less.
             "xtol": max(tol, 1e-14),
             "gtol": 1e-15,
         }
