@@ -118,6 +118,8 @@ class Information:
         Its entries must be finite.
     accuracy : float
         The relative error of its columns.
+    normals : ndarray, optional
+        The gradients of equalities, as rows. No parameter can vary across these.
 
     Attributes
     ----------
@@ -125,13 +127,26 @@ class Information:
         The parameters that can change, alone or together, with no effect.
     is_singular : bool
         Whether that holds to the last digit.
+    size : int
+        The number of parameters, less that of independent equalities.
     """
 
-    def __init__(self, jacobian: Array, accuracy: float) -> None:
+    def __init__(
+        self, jacobian: Array, accuracy: float, normals: Array | None = None
+    ) -> None:
         factor = triangular(jacobian)
         norms = column_norms(factor)
         self._norms = np.where(norms > 0, norms, 1.0)
-        _, values, self._directions = np.linalg.svd(factor / self._norms)
+        factor /= self._norms
+        self._across = np.empty((0, len(norms)))
+        if normals is not None:
+            columns = (normals / self._norms).T
+            lengths = column_norms(columns)
+            self._across = linalg.orth(columns / np.where(lengths, lengths, 1), 1e-6).T
+        self.size = len(norms) - len(self._across)
+        # The equalities, and not the data, determine the directions across them.
+        factor = np.vstack([self._along(factor), self._across])
+        _, values, self._directions = np.linalg.svd(factor)
         self._values = np.pad(values, (0, len(norms) - len(values)))
         self._kept = self._values > EPS * max(jacobian.shape) * values.max(initial=0)
         self.is_singular = not self._kept.all()
@@ -141,5 +156,8 @@ class Information:
     def covariance(self) -> Array:
         """Return the inverse of ``J.T @ J``, without the singular directions."""
         root = self._directions[self._kept] / self._values[self._kept, None]
-        root /= self._norms
+        root = self._along(root) / self._norms
         return np.asarray(root.T @ root)
+
+    def _along(self, rows: Array) -> Array:
+        return np.asarray(rows - rows @ self._across.T @ self._across)

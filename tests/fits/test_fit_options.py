@@ -74,6 +74,19 @@ def test_trouble_with_numbers_in_a_constraint_is_a_silent_failure(keep_feasible)
     assert result.x[0] == pytest.approx(math.exp(0.9))
 
 
+@pytest.mark.parametrize("keep_feasible", [False, True])
+def test_an_equality_settles_what_the_data_leave_open(keep_feasible):
+    def mixture(x, gain, share, other):
+        return gain * decay(x, share, 1.3, other)
+
+    whole = LinearConstraint([0, 1, 1], 1, 1, keep_feasible=keep_feasible)
+    popt, pcov = curve_fit(mixture, X, Y, constraints=whole, maxfev=400)
+    theirs = optimize.curve_fit(lambda x, g, s: mixture(x, g, s, 1 - s), X, Y)
+    spread = np.array([[1, 0], [0, 1], [0, -1]])
+    assert_allclose(popt[:2], theirs[0], rtol=1e-5)
+    assert_allclose(pcov, spread @ theirs[1] @ spread.T, rtol=1e-3)
+
+
 def test_integers_choices_and_fixed_parameters_have_no_variance():
     def model(x, a, power, rate, rest):
         return a * x**power * np.exp(-rate * x) + rest

@@ -155,8 +155,9 @@ def curve_fit(
     popt : ndarray
         The best fit.
     pcov : ndarray
-        Its covariance, by SciPy's formula. It ignores bounds and constraints, and has
-        zeros for fixed and discrete parameters.
+        Its covariance, by SciPy's formula. It has zeros for fixed and discrete
+        parameters. It ignores bounds and constraints, except for equalities that have
+        `keep_feasible` or that settle what the data leave open.
     infodict, mesg, ier
         As in `scipy.optimize.curve_fit`, if `full_output` is set.
 
@@ -236,12 +237,12 @@ def curve_fit(
     if not result.success:
         warnings.warn(result.message, OptimizeWarning, stacklevel=2)
 
-    information = examine(result, fitter.precision, fit.moving)
+    information = examine(result, fitter, fit.moving)
     # Where the Jacobian is singular, SciPy's other methods take a pseudo-inverse.
-    is_strict = method == "lm" and not fit.has_equalities
+    is_strict = method == "lm"
     pcov = _covariance(result, information, fit.moving, absolute_sigma, is_strict)
     preface = _NO_COVARIANCE * bool(np.isinf(pcov).any())
-    if information and information.undetermined.any() and not fit.has_equalities:
+    if information and information.undetermined.any():
         warn_of_undetermined(information, fit.moving, options["names"], preface)
     elif preface:
         cause = "The run ended before it had the Jacobian at the fit."
@@ -342,13 +343,12 @@ def _covariance(
     is_strict: bool,
 ) -> Array:
     """Return SciPy's estimate, with zeros for parameters that are fixed or discrete."""
-    pcov, freedom = np.zeros((len(moving),) * 2), len(result.fun) - moving.sum()
-    block = np.ix_(moving, moving)
+    pcov, block = np.zeros((len(moving),) * 2), np.ix_(moving, moving)
     if not information or (is_strict and information.is_singular):
         pcov[block] = np.inf
     elif absolute_sigma:
         pcov[block] = information.covariance()
-    elif freedom > 0:
+    elif (freedom := len(result.fun) - information.size) > 0:
         pcov[block] = information.covariance() * (2 * result.cost / freedom)
     else:
         pcov[block] = np.inf

@@ -150,12 +150,7 @@ def least_squares(
         )
     # With no more residuals than variables, these are equations and not data.
     is_data = isinstance(result.jac, np.ndarray) and len(result.fun) > start.size
-    is_data &= not fit.has_equalities
-    if (
-        result.success
-        and is_data
-        and (found := examine(result, fitter.precision, fit.moving))
-    ):
+    if result.success and is_data and (found := examine(result, fitter, fit.moving)):
         names = options.get("names") or [f"x[{i}]" for i in range(start.size)]
         warn_of_undetermined(found, fit.moving, names)
     return result

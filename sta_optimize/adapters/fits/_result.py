@@ -138,14 +138,18 @@ def _derivatives(
     return {"jac": jac, "grad": grad, "optimality": optimality, "active_mask": mask}
 
 
-def examine(result: FitResult, precision: float, moving: Mask) -> Information | None:
+def examine(result: FitResult, fitter: Fitter, moving: Mask) -> Information | None:
     """Return what the Jacobian, if there is one, says of the `moving` variables."""
     jac = dense(result.jac)
     if not moving.any() or not np.isfinite(jac).all():
         return None
     # Central differences are good to about this share.
-    accuracy = max(1e-8, 0.3 * precision ** (2 / 3))
-    return Information(jac if moving.all() else jac[:, moving], accuracy)
+    accuracy = max(1e-8, 0.3 * fitter.precision ** (2 / 3))
+    jac = jac if moving.all() else jac[:, moving]
+    alone = Information(jac, accuracy)
+    if fitter.normals is None or not (fitter.is_confined or alone.undetermined.any()):
+        return alone
+    return Information(jac, accuracy, fitter.normals)
 
 
 def warn_of_undetermined(

@@ -87,8 +87,6 @@ class Fit:
     ----------
     moving : ndarray of bool
         The variables that are neither fixed nor discrete.
-    has_equalities : bool
-        Whether constraints may determine variables that the data leave open.
     """
 
     def __init__(
@@ -123,9 +121,6 @@ class Fit:
         ]
         self._functions = replace(
             functions, objective=objective, constraints=constraints
-        )
-        self.has_equalities = any(
-            (c.lower == c.upper).any() for c in functions.constraints
         )
         self.moving = space.free.copy()
         self.moving[space.free] = ~space.integer

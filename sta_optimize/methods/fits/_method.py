@@ -25,6 +25,8 @@ from ._restarts import Restarts
 _SAMPLE = 10_000
 # The search leaves this share of the calls and the time, up to so many Jacobians.
 _RESERVE, _LAST_JACOBIANS = 0.25, 30
+# Central differences with tested steps may take the calls of so many Jacobians.
+_CAREFUL_JACOBIAN = 6
 # Costs within this share are the same number.
 _ROUNDING = 1e-14
 # The last descent has so many legs, and this share of the user's tolerance.
@@ -67,6 +69,10 @@ class Fitter:
         The fit to return, unless the search has seen a clearly better point since.
     jacobian : matrix or None
         The derivatives there, in the continuous variables.
+    normals : ndarray or None
+        Those of the equality constraints, if there are any.
+    is_confined : bool
+        Whether `keep_feasible` kept the differences from crossing constraints.
     converged : bool
         Whether the point is a local minimum.
     first_status : int
@@ -81,7 +87,8 @@ class Fitter:
         self.problem, self.solver = problem, solver
         self.point = self._first = failure(np.empty(0))
         self.jacobian: Matrix = None
-        self.converged = self.improved = False
+        self.normals: Array | None = None
+        self.is_confined = self.converged = self.improved = False
         self.first_status, self.budget = 0, math.inf
         self._tools: tuple[Residuals, Differences] | None = None
 
@@ -142,8 +149,7 @@ class Fitter:
             self.point = Trial.of(search.best)
         if self.point.usable and len(residuals.continuous):
             with residuals.limited(self.budget):
-                is_tight = residuals.was_late or self.budget - search.nfev < 6 * calls
-                self.jacobian = differences.final(self.point, is_tight)
+                self._differentiate(residuals, differences)
         if ending is None:
             ending = Ending.MAX_TIME if residuals.was_late else Ending.MAXFEV
         raise Stop(ending)
@@ -242,6 +248,17 @@ class Fitter:
             self.improved = _is_clearly_better(point, first, residuals.floor)
             stands = self.first_status and not (self.improved or first.violation)
             self.converged = descent.converged or bool(stands)
+
+    def _differentiate(self, residuals: Residuals, differences: Differences) -> None:
+        """Take the derivatives that the result and its covariance need."""
+        search, point = residuals.search, self.point
+        jacobians_left = (self.budget - search.nfev) / max(differences.count(), 1)
+        is_tight = residuals.was_late or jacobians_left < _CAREFUL_JACOBIAN
+        self.jacobian = differences.final(point, is_tight)
+        self.is_confined = bool(search.domain)
+        if (equal := search.constraints.lower == search.constraints.upper).any():
+            slopes = differences.at(point, residuals.continuous).constraints
+            self.normals = np.nan_to_num(slopes[equal], posinf=0, neginf=0)
 
 
 def _is_clearly_better(point: Trial, other: Trial, error: float) -> bool:
