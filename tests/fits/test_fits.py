@@ -235,6 +235,20 @@ def test_a_solver_that_gives_up_is_a_silent_failure():
         curve_fit(model, X, Y, [1, 2, 1])
 
 
+def test_the_arrays_that_a_function_uses_may_be_buffers_or_closed_files(tmp_path):
+    np.savez(tmp_path / "data.npz", y=Y)
+    with np.load(tmp_path / "data.npz") as file:
+        y, buffer = file["y"], np.empty(40)
+
+    def residuals(p, source):
+        return np.subtract(decay(X, *p), y, out=buffer)
+
+    result = least_squares(
+        residuals, [1, 1, 1], lambda p, source: decay_jac(X, *p), args=[file]
+    )
+    assert_allclose(result.x, optimize.curve_fit(decay, X, Y)[0], 1e-5)
+
+
 def test_undetermined_parameters_are_named():
     def model(x, gain, height, rate, rest, unused):
         return gain * decay(x, height, rate, 0) + rest

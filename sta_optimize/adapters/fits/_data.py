@@ -1,7 +1,7 @@
 """Read the data of a fit, and their uncertainties."""
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -103,7 +103,7 @@ def find_predictors(data: Iterable[Any], depth: int = 3) -> list[Array]:
     """
     found: list[Array] = []
     for each in data:
-        if isinstance(each, Mapping):
+        if isinstance(each, dict):  # Another mapping may be a file, even a closed one.
             found += find_predictors(each.values(), depth - 1) if depth else []
         elif isinstance(each, list | tuple) and not all(map(np.isscalar, each)):
             found += find_predictors(each[:_MOST_VARIABLES], depth - 1) if depth else []

@@ -59,7 +59,8 @@ class Sources:
         rows = slice(None) if residuals.rows is None else residuals.rows
         count = len(Trial.of(residuals.search.best).r)
         count = count or max(map(len, problem.predictors), default=0)
-        predictors = (each[rows] for each in problem.predictors if len(each) == count)
+        # Copies, since one of them may be a buffer that the model writes to.
+        predictors = (p[rows].copy() for p in problem.predictors if len(p) == count)
         varying = (each for each in predictors if 0 < np.ptp(each) < np.inf)
         self.axes = [*map(Axis, islice(varying, _MOST_AXES))]
         self._observed = None if problem.observed is None else problem.observed[rows]
