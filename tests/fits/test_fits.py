@@ -74,7 +74,7 @@ def test_the_fields_of_least_squares_are_scipys(loss):
 
 def test_pandas_input_with_missing_values():
     pandas = pytest.importorskip("pandas")
-    table = pandas.DataFrame({"t": X, "u": NOISE[:40]})
+    table = pandas.DataFrame({"t": X, "u": NOISE[:40], "note": "text"})
     y = 2 * np.exp(-0.7 * table.t) + 3 * table.u
     table.loc[3, "u"] = y[5] = np.nan
 
@@ -82,6 +82,8 @@ def test_pandas_input_with_missing_values():
         return a * np.exp(-rate * table["t"]) + b * table["u"]
 
     assert_allclose(curve_fit(model, table, y, nan_policy="omit")[0], [2, 0.7, 3])
+    with pytest.raises(RuntimeError, match="data contain NaN; pass nan_policy"):
+        curve_fit(model, table, Y, maxfev=20)
 
 
 @pytest.mark.parametrize(
@@ -295,6 +297,8 @@ def test_very_many_points_are_searched_by_a_sample_and_fitted_in_full():
         ({"max_tim": 1}, TypeError, "Did you mean 'max_time'"),
         ({"jac": "exact"}, ValueError, "jac='exact' is not valid"),
         ({"p0": [1, np.nan, 1]}, ValueError, "p0=.* is not valid"),
+        ({"loss": "huber", "f_scale": 0}, ValueError, "f_scale=0.0 is not valid"),
+        ({"constraints": optimize.NonlinearConstraint(None, 0, 1)}, ValueError, "give"),
         ({"loss": "hinge"}, ValueError, "`loss` must be one of"),
         ({"jac": lambda x, *p: np.ones((5, 3))}, ValueError, "each of the 40"),
         ({"ydata": Y[:7]}, ValueError, "broadcast"),

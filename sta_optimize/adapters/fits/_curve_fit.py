@@ -201,6 +201,11 @@ def curve_fit(
     options["maxfev"] = options.get("maxfev") or None  # leastsq's default is 0.
     start = _inside(*limits) if guess is None else guess
     fit = Fit(Misfit(f, xdata, y, weights), start, limits, options)
+    if fit.returns_pair:
+        raise ValueError(
+            "constraints has one without a function, whose values a model cannot "
+            "return; give it a function of the parameters, or use least_squares."
+        )
     if method == "lm":
         solver = leastsq_solver(options, fit.moving)
     else:
@@ -233,7 +238,7 @@ def curve_fit(
     result, fitter = fit.run(problem, solver, options.get("callback"))
     # Where SciPy would have returned a fit, a better one is no reason to raise.
     if not result.success and not (result.status == 0 and fitter.first_status):
-        raise _failure(result)
+        raise _failure(result, [y, *problem.predictors])
     if not result.success:
         warnings.warn(result.message, OptimizeWarning, stacklevel=2)
 
@@ -307,9 +312,8 @@ def _read_method(
             "or 'dogbox'."
         )
     # SciPy would refuse an option of trf, such as loss, unless trf is named too.
-    needs_trf = bounded or options.keys() & {*LEAST_SQUARES_OPTIONS} - {
-        *LEASTSQ_OPTIONS
-    }
+    only_trf = {*LEAST_SQUARES_OPTIONS} - {*LEASTSQ_OPTIONS}
+    needs_trf = bounded or not only_trf.isdisjoint(options)
     method = method or ("trf" if needs_trf else "lm")
     own = LEASTSQ_OPTIONS if method == "lm" else LEAST_SQUARES_OPTIONS
     refuse_unknown(
@@ -326,11 +330,16 @@ def _inside(lower: Array, upper: Array) -> Array:
     return np.select([below & above, below, above], options, 1.0)
 
 
-def _failure(result: FitResult) -> RuntimeError:
-    error = RuntimeError(
-        f"Optimal parameters not found: {result.message} The best fit so far, "
-        f"{show(result.x)}, is in this error's partial_result."
-    )
+def _failure(result: FitResult, data: list[Array]) -> RuntimeError:
+    message = f"Optimal parameters not found: {result.message}"
+    if np.isfinite(result.cost):
+        message += (
+            f" The best fit so far, {show(result.x)}, is in this error's "
+            "partial_result."
+        )
+    elif any(np.isnan(each).any() for each in data):
+        message += " The data contain NaN; pass nan_policy='omit' to skip those points."
+    error = RuntimeError(message)
     error.partial_result = result  # type: ignore[attr-defined]
     return error
 

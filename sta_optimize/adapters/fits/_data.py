@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sta_optimize.core._checks import show
+from sta_optimize.core._checks import as_floats, show
 from sta_optimize.core._types import Array
 
 # A table or a list with more entries than this is not taken for so many variables.
@@ -46,15 +46,18 @@ def _apply_nan_policy(
             f"`nan_policy={show(policy)}` is not supported by this function. "
             "nan_policy must be one of {None, 'raise', 'omit'}."
         )
-    x = np.asarray(np.zeros(()) if xdata is None else xdata, float)
-    if not (np.isnan(x).any() or np.isnan(y).any()):
+    is_table = hasattr(xdata, "iloc")  # pandas has a row for each observation.
+    if is_table:
+        missing = np.asarray(xdata.isna()).T
+    else:
+        x = np.zeros(()) if xdata is None else as_floats("xdata", xdata)
+        missing = np.isnan(x)
+    if not (missing.any() or np.isnan(y).any()):
         return xdata, y, sigma
     if policy == "raise":
         raise ValueError(
             "The input contains nan values; pass nan_policy='omit' to skip them."
         )
-    is_table = hasattr(xdata, "iloc")  # pandas has a row for each observation.
-    missing = np.isnan(x.T if is_table else x)
     kept = ~(np.isnan(y) | missing.any(axis=tuple(range(missing.ndim - 1))))
     if sigma is not None and sigma.shape in (kept.shape, 2 * kept.shape):
         sigma = sigma[np.ix_(*[kept] * sigma.ndim)]

@@ -87,6 +87,8 @@ class Fit:
     ----------
     moving : ndarray of bool
         The variables that are neither fixed nor discrete.
+    returns_pair : bool
+        Whether a constraint has no function, and gets its values beside the residuals.
     """
 
     def __init__(
@@ -109,9 +111,8 @@ class Fit:
         )
         assert space.x0 is not None
         self._space, self._guess = space, space.complete(space.x0)
-        # A constraint without a function gets its values beside the residuals.
-        is_pair = any(each.fun is None for each in functions.constraints)
-        wrapper = Forgiving if is_pair else ForgivingResiduals
+        self.returns_pair = any(each.fun is None for each in functions.constraints)
+        wrapper = Forgiving if self.returns_pair else ForgivingResiduals
         objective = wrapper(residuals, self._guess, functions.catch)
         constraints = [
             replace(c, fun=ForgivingConstraint(c.fun, self._guess, functions.catch))

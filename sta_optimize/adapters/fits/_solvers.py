@@ -21,10 +21,16 @@ LEAST_SQUARES_OPTIONS = (
 
 
 def read_loss(options: Mapping[str, Any]) -> Loss:
-    """Return the loss among options that SciPy has accepted."""
+    """Return the loss among options whose kinds SciPy has accepted."""
     loss = options.get("loss", "linear")
     rho = loss if callable(loss) else ROBUST_LOSSES.get(loss)
-    return Loss(rho, float(options.get("f_scale", 1.0)))
+    scale = float(options.get("f_scale", 1.0))
+    if rho and not 0 < abs(scale) < np.inf:
+        raise ValueError(
+            f"f_scale={scale} is not valid; pass the size above which a residual is an "
+            "outlier."
+        )
+    return Loss(rho, scale)
 
 
 def read_sparsity(given: Any, size: int) -> Matrix:
@@ -66,7 +72,8 @@ def least_squares_solver(
 
     def steps(x: Array) -> Any:
         usual = EPS ** (1 / (2 + central)) * np.copysign(np.maximum(np.abs(x), 1), x)
-        return usual if relative is None else np.where(x == 0, usual, relative * x)
+        asked = 0.0 if relative is None else relative * x
+        return np.where(x + asked == x, usual, asked)
 
     tol, most = settings.get("ftol", 1e-8) or EPS, settings.get("max_nfev", np.inf)
     return LocalSolver(solve, steps, tol, central, max_nfev=most)
@@ -114,6 +121,7 @@ def _let_scipy_check(method: str, jac: Any, options: dict[str, Any]) -> None:
         trial["jac_sparsity"] = [[1]]
     if callable(trial.get("loss")):  # It may expect the true number of residuals.
         trial["loss"] = "huber"
+    trial.pop("f_scale", None)  # SciPy does not check it.
     if callable(jac) or jac in ("3-point", "cs"):
         jac = "2-point"
     run: Callable[..., Any] = optimize.least_squares
