@@ -116,7 +116,7 @@ class Information:
     ----------
     jacobian : ndarray
         Its entries must be finite.
-    accuracy : float
+    accuracy : float or ndarray
         The relative error of its columns.
     normals : ndarray, optional
         The gradients of equalities, as rows. No parameter can vary across these.
@@ -132,7 +132,7 @@ class Information:
     """
 
     def __init__(
-        self, jacobian: Array, accuracy: float, normals: Array | None = None
+        self, jacobian: Array, accuracy: float | Array, normals: Array | None = None
     ) -> None:
         factor = triangular(jacobian)
         norms = column_norms(factor)
@@ -150,7 +150,8 @@ class Information:
         self._values = np.pad(values, (0, len(norms) - len(values)))
         self._kept = self._values > EPS * max(jacobian.shape) * values.max(initial=0)
         self.is_singular = not self._kept.all()
-        null = self._directions[~self._kept | (self._values <= accuracy)]
+        errors = column_norms((self._directions * accuracy).T)
+        null = self._directions[~self._kept | (self._values <= errors)]
         self.undetermined: Mask = column_norms(null) > _PART
 
     def covariance(self) -> Array:

@@ -251,6 +251,17 @@ def test_the_arrays_that_a_function_uses_may_be_buffers_or_closed_files(tmp_path
     assert_allclose(result.x, optimize.curve_fit(decay, X, Y)[0], 1e-5)
 
 
+@pytest.mark.parametrize(("days", "degree"), [(1, 1), (100, 2)])
+def test_a_polynomial_in_julian_dates_gets_its_fit_and_its_errors(days, degree):
+    t = days * X / 4
+    y = np.polyval(np.ones(degree + 1), X) + 0.05 * NOISE[:40]
+    best, covariance = np.polyfit(t, y, degree, cov=True)
+    popt, pcov = curve_fit(
+        lambda x, *p: np.polyval(p, x), 2.46e6 + t, y, [1] * len(best)
+    )
+    assert_allclose([popt[0], pcov[0, 0]], [best[0], covariance[0, 0]], rtol=1e-3)
+
+
 def test_undetermined_parameters_are_named():
     def model(x, gain, height, rate, rest, unused):
         return gain * decay(x, height, rate, 0) + rest

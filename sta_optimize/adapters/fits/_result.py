@@ -143,13 +143,11 @@ def examine(result: FitResult, fitter: Fitter, moving: Mask) -> Information | No
     jac = dense(result.jac)
     if not moving.any() or not np.isfinite(jac).all():
         return None
-    # Central differences are good to about this share.
-    accuracy = max(1e-8, 0.3 * fitter.precision ** (2 / 3))
     jac = jac if moving.all() else jac[:, moving]
-    alone = Information(jac, accuracy)
+    alone = Information(jac, fitter.accuracy)
     if fitter.normals is None or not (fitter.is_confined or alone.undetermined.any()):
         return alone
-    return Information(jac, accuracy, fitter.normals)
+    return Information(jac, fitter.accuracy, fitter.normals)
 
 
 def warn_of_undetermined(

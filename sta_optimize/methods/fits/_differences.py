@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sta_optimize.core._types import EPS, Array, Indices
+from sta_optimize.core._types import EPS, Array, Indices, Mask
 from sta_optimize.core.problem._returns import ReturnError
 from sta_optimize.models._jacobians import (
     Matrix,
@@ -15,12 +15,15 @@ from sta_optimize.models._jacobians import (
     is_sparse,
 )
 
-from ._residuals import Residuals, Trial
+from ._residuals import Residuals, Trial, norm
 
 # A step is tried again, so many times, if it is off by more than this factor.
 _RETRIES, _TOLERATED = 3, 30.0
 # A step that changes nothing grows by this factor, up to this share of the parameter.
 _GROWTH, _LONGEST = 1e3, 0.1
+# A column is exact if long steps to both sides agree to the first share, and short
+# ones agree with them to the second.
+EXACT, _SIMILAR = 1e-12, 1e-3
 
 
 class Slopes(NamedTuple):
@@ -98,6 +101,30 @@ class Differences:
             error = self._residuals.error(point)
             jacobian[:, column_norms(jacobian) * steps < error] = 0
         return jacobian
+
+    def lengthen(self, point: Trial, jacobian: Array, which: Mask) -> Mask:
+        """Take these columns anew by long steps, and tell which are thereby exact.
+
+        They are those of linear parameters. Short steps lose the digits that tell the
+        slope of a line from its intercept, if the data lie far from zero.
+        """
+        axes, exact = self._residuals.continuous, np.zeros(len(which), dtype=bool)
+        norms = column_norms(jacobian)
+        # The largest of the terms that cancel sets the rounding error.
+        steps = _LONGEST * np.max(norms * np.abs(point.x[axes])) / norms
+        steps = np.copysign(steps, point.x[axes])
+        for j in np.flatnonzero(which & self._residuals.unlimited[axes] & (norms > 0)):
+            ahead, behind = (
+                dense(self._forward(point, axes[[j]], share * steps[[j]]).residuals)[
+                    :, 0
+                ]
+                for share in (1, -0.5)
+            )
+            size = norm(ahead)
+            is_line = norm(ahead - behind) < EXACT * size
+            if is_line and norm(ahead - jacobian[:, j]) < _SIMILAR * size:
+                jacobian[:, j], exact[j] = ahead, True
+        return exact
 
     def central(self, point: Trial, axes: Indices, steps: Array) -> Matrix:
         """Return the mean of the differences to both sides."""

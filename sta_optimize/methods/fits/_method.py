@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from sta_optimize.core._types import EPS, Array
+from sta_optimize.core._types import Array
 from sta_optimize.core.run._endings import Ending, Stop
 from sta_optimize.core.run._search import Search
-from sta_optimize.models._jacobians import Matrix, column_norms
+from sta_optimize.models._jacobians import Information, Matrix, column_norms
 
 from ._descent import Descent
-from ._differences import Differences
+from ._differences import EXACT, Differences
 from ._redraws import Redraws, find_sparsity
 from ._residuals import FitProblem, Residuals, Spent, Trial, failure
 from ._restarts import Restarts
@@ -27,6 +27,9 @@ _SAMPLE = 10_000
 _RESERVE, _LAST_JACOBIANS = 0.25, 30
 # Central differences with tested steps may take the calls of so many Jacobians.
 _CAREFUL_JACOBIAN = 6
+# They are good to this share at best. Columns that differ by less than so many times
+# their error spoil a covariance.
+_ACCURACY, _MARGIN = 1e-8, 100
 # Costs within this share are the same number.
 _ROUNDING = 1e-14
 # The last descent has so many legs, and this share of the user's tolerance.
@@ -69,8 +72,10 @@ class Fitter:
         The fit to return, unless the search has seen a clearly better point since.
     jacobian : matrix or None
         The derivatives there, in the continuous variables.
+    accuracy : float or ndarray
+        The relative error of its columns.
     normals : ndarray or None
-        Those of the equality constraints, if there are any.
+        The derivatives of the equality constraints, if there are any.
     is_confined : bool
         Whether `keep_feasible` kept the differences from crossing constraints.
     converged : bool
@@ -87,20 +92,16 @@ class Fitter:
         self.problem, self.solver = problem, solver
         self.point = self._first = failure(np.empty(0))
         self.jacobian: Matrix = None
+        self.accuracy: float | Array = _ACCURACY
         self.normals: Array | None = None
         self.is_confined = self.converged = self.improved = False
         self.first_status, self.budget = 0, math.inf
-        self._tools: tuple[Residuals, Differences] | None = None
+        self._differences: Differences | None = None
 
     @property
     def njev(self) -> int:
         """The number of Jacobians so far."""
-        return self._tools[1].njev if self._tools else 0
-
-    @property
-    def precision(self) -> float:
-        """The relative error of the model's values."""
-        return self._tools[0].precision if self._tools else EPS
+        return self._differences.njev if self._differences else 0
 
     def current(self, search: Search) -> Trial:
         """Return `point`, unless it is unfinished and the search has seen better."""
@@ -113,7 +114,7 @@ class Fitter:
         """Fit, and stop the search."""
         residuals = Residuals(search, self.problem)
         differences = Differences(residuals)
-        self._tools, calls = (residuals, differences), differences.count()
+        self._differences, calls = differences, differences.count()
         allowed = self.solver.max_nfev * (1 + calls * (1 + self.solver.central)) + calls
         self.budget = min(search.limits.maxfev, allowed)
         started, ending = time.monotonic(), None
@@ -255,10 +256,34 @@ class Fitter:
         jacobians_left = (self.budget - search.nfev) / max(differences.count(), 1)
         is_tight = residuals.was_late or jacobians_left < _CAREFUL_JACOBIAN
         self.jacobian = differences.final(point, is_tight)
+        self.accuracy = max(_ACCURACY, 0.3 * residuals.precision ** (2 / 3))
         self.is_confined = bool(search.domain)
+        if not (is_tight or self.is_confined or self.problem.jac):
+            self._resolve_collinear(residuals, differences)
         if (equal := search.constraints.lower == search.constraints.upper).any():
-            slopes = differences.at(point, residuals.continuous).constraints
+            slopes = differences.at(self.point, residuals.continuous).constraints
             self.normals = np.nan_to_num(slopes[equal], posinf=0, neginf=0)
+
+    def _resolve_collinear(
+        self, residuals: Residuals, differences: Differences
+    ) -> None:
+        """Tell apart linear terms that are nearly alike, such as powers of a date."""
+        point, jacobian = self.point, self.jacobian
+        if not (isinstance(jacobian, np.ndarray) and np.isfinite(jacobian).all()):
+            return
+        alike = Information(jacobian, _MARGIN * self.accuracy).undetermined
+        if not (exact := differences.lengthen(point, jacobian, alike)).any():
+            return
+        # The descents could not see these directions, so one exact step may gain.
+        norms, x = column_norms(jacobian)[exact], point.x.copy()
+        step = np.linalg.lstsq(jacobian[:, exact] / norms, -point.r, rcond=EXACT)[0]
+        x[residuals.continuous[exact]] += step / norms
+        other = residuals.at(residuals.space.repair(x))
+        if _is_clearly_better(other, point, residuals.floor):
+            self.point, self.jacobian, self.improved = other, None, True
+            self.jacobian = differences.final(other, is_tight=False)
+            exact = differences.lengthen(other, self.jacobian, exact)
+        self.accuracy = np.where(exact, EXACT, self.accuracy)
 
 
 def _is_clearly_better(point: Trial, other: Trial, error: float) -> bool:
