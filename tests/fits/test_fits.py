@@ -262,6 +262,16 @@ def test_a_polynomial_in_julian_dates_gets_its_fit_and_its_errors(days, degree):
     assert_allclose([popt[0], pcov[0, 0]], [best[0], covariance[0, 0]], rtol=1e-3)
 
 
+def test_a_failure_in_one_term_does_not_spoil_the_rest_of_the_search():
+    def dose(t, amount, k_in, k_out):
+        return amount * k_in / (k_in - k_out) * (np.exp(-k_out * t) - np.exp(-k_in * t))
+
+    t = np.linspace(600, 86400, 30)
+    exact = dose(t, 2e-6, 4e-4, 3e-5)
+    y = exact + 0.01 * np.ptp(exact) * np.random.default_rng([2, 5]).normal(size=30)
+    assert_allclose(dose(t, *curve_fit(dose, t, y, rng=2)[0]), exact, rtol=0.05)
+
+
 def test_undetermined_parameters_are_named():
     def model(x, gain, height, rate, rest, unused):
         return gain * decay(x, height, rate, 0) + rest

@@ -243,7 +243,7 @@ class Descent:
             jacobian = scaled(jacobian, weights)
             if self._projection and np.isfinite(self._norms).all():
                 # Kaufman (1975) drops the rest of the projected Jacobian.
-                terms = scaled(self._projection.free_terms(point.x), weights)
+                terms = scaled(self._projection.free_terms(point), weights)
                 jacobian = jacobian - terms @ np.linalg.lstsq(terms, jacobian, 1e-10)[0]
             self._slopes = point, Slopes(jacobian, rows)
             self._residuals.search.end_iteration(converged=False)

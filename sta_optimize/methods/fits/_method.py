@@ -146,8 +146,8 @@ class Fitter:
         except Stop as stop:
             if stop.ending != Ending.TARGET:
                 raise
-            ending, residuals.target = stop.ending, -math.inf
-            self.point = Trial.of(search.best)
+            ending, self.point = stop.ending, Trial.of(search.best)
+        residuals.target = -math.inf
         if self.point.usable and len(residuals.continuous):
             with residuals.limited(self.budget):
                 self._differentiate(residuals, differences)
@@ -258,7 +258,8 @@ class Fitter:
         self.jacobian = differences.final(point, is_tight)
         self.accuracy = max(_ACCURACY, 0.3 * residuals.precision ** (2 / 3))
         self.is_confined = bool(search.domain)
-        if not (is_tight or self.is_confined or self.problem.jac):
+        has_room = not is_tight and jacobians_left > 3 * _CAREFUL_JACOBIAN
+        if has_room and not (self.is_confined or self.problem.jac):
             self._resolve_collinear(residuals, differences)
         if (equal := search.constraints.lower == search.constraints.upper).any():
             slopes = differences.at(self.point, residuals.continuous).constraints

@@ -140,9 +140,7 @@ class Projection:
                 if all(end.usable for end in ends):
                     columns = np.transpose([end.r - point.r for end in ends])
                     norms = np.maximum(column_norms(columns), norm(point.r) * 1e-10)
-                    matrix = np.column_stack(
-                        [columns / norms, self.free_terms(point.x)]
-                    )
+                    matrix = np.column_stack([columns / norms, self.free_terms(point)])
                     shares = np.linalg.lstsq(matrix, -point.r, rcond=1e-10)[0]
                     x[factors] += shares[: len(factors)] / norms * reach
         yield from self.solve(points)
@@ -156,10 +154,12 @@ class Projection:
         for x, terms in zip(points, self._terms(points), strict=True):
             yield failure(x) if terms is None else self._solve(x, terms)
 
-    def free_terms(self, x: Array) -> Array:
+    def free_terms(self, point: Trial) -> Array:
         """Return the terms at a solved point whose coefficients no bound holds."""
-        terms, space = next(self._terms(x[None])), self._residuals.space
-        assert terms is not None
+        x, space = point.x, self._residuals.space
+        terms = next(self._terms(x[None]))
+        if terms is None:  # A model can fail where it has worked before.
+            return np.empty((len(point.r), 0))
         free = ((space.lower < x) & (x < space.upper))[self.linear]
         terms = terms[:, 1:][:, free]
         norms = column_norms(terms)
@@ -249,6 +249,9 @@ class Projection:
         """Yield for each point the base and the terms as columns, if all are finite."""
         for start in range(0, len(points), _BATCH):
             chunk, cache = points[start : start + _BATCH], self._cache
+            # A reading may have failed only through another term, as 0 * inf.
+            for key in [key for key in cache if cache[key] is None]:
+                del cache[key]
             keys = [
                 [(j, x[row].tobytes()) for j, row in enumerate(self.depends)]
                 for x in chunk

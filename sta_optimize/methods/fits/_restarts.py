@@ -253,7 +253,7 @@ class Restarts:
         for rival in self._rivals:
             self._try_nearer(rival.x, slice(None))
         even = [axis for axis in self._sources.axes if axis.is_even]
-        slopes = self._differentiate()[1] if even else None
+        slopes: Matrix = self._differentiate()[1] if even else None
         for axis, (i, k) in product(even, enumerate(residuals.continuous.tolist())):
             if k in projection.nonlinear:
                 column = slopes @ np.eye(1, slopes.shape[1], i)[0]
