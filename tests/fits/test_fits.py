@@ -272,6 +272,16 @@ def test_a_failure_in_one_term_does_not_spoil_the_rest_of_the_search():
     assert_allclose(dose(t, *curve_fit(dose, t, y, rng=2)[0]), exact, rtol=0.05)
 
 
+def test_a_solver_is_not_given_time_constants_that_would_stall_it():
+    def model(t, start, tau):
+        assert abs(tau) > 1e-2
+        return solve_ivp(lambda t, y: -y / tau, (0, t[-1]), [start], t_eval=t).y[0]
+
+    t = np.linspace(0, 30, 25)
+    popt, _ = curve_fit(model, t, model(t, 20, 6) + 0.2 * NOISE[:25], maxfev=150)
+    assert_allclose(popt, [20, 6], rtol=0.02)
+
+
 def test_undetermined_parameters_are_named():
     def model(x, gain, height, rate, rest, unused):
         return gain * decay(x, height, rate, 0) + rest

@@ -56,8 +56,7 @@ class Restarts:
         while not (self._is_settled() and self._resists_blind_starts()):
             self._failures += 1
             if self._failures > _CAUTIOUS and not self._residuals.is_solver:
-                self._sources.keeps_signs = False
-                self._residuals.limit_reach()
+                self._lift_reach()
             if is_fresh := not (is_fresh and self.best.usable):
                 start = self._starts.fresh(self.best.x, self._failures)
             else:
@@ -239,7 +238,7 @@ class Restarts:
         self._sources.keeps_signs = residuals.is_inexact or residuals.is_solver
         # A fit that leaves only noise gives no reason to risk it with any model.
         if not (self._sources.keeps_signs or (self._is_noise and not self._weak.any())):
-            residuals.limit_reach()
+            self._lift_reach()
             return
         known = np.maximum(np.abs(self._guess), np.abs(x))
         rate = max((np.pi / axis.spacing for axis in axes), default=0.0)
@@ -247,6 +246,12 @@ class Restarts:
         sizes = np.maximum(_REACH * np.where(known > 0, known, 1.0), rate)
         signs = np.sign(x) * (x * self._guess > 0) * residuals.is_solver
         residuals.limit_reach(np.maximum(sizes, place * ~live), signs)
+        # A tiny time constant or capacity is as stiff as a huge rate.
+        self._sources.least = np.minimum(np.abs(self._guess), np.abs(x)) / _REACH * live
+
+    def _lift_reach(self) -> None:
+        self._sources.keeps_signs, self._sources.least[:] = False, 0
+        self._residuals.limit_reach()
 
     def _move_toward_guess(self) -> None:
         residuals, projection, guess = self._residuals, self._projection, self._guess

@@ -50,6 +50,8 @@ class Sources:
         The independent variables of the data.
     keeps_signs : bool
         Whether to draw only values with the signs of the guess.
+    least : ndarray
+        The least magnitude to draw for each variable.
     """
 
     def __init__(self, residuals: Residuals, guess: Array) -> None:
@@ -69,6 +71,7 @@ class Sources:
         if self._data is None and first.usable:
             self._data = first.r  # These show what the first fit has missed.
         self._series, self.keeps_signs = self._data, False
+        self.least: Array = np.zeros(len(guess))
         self._spectra: dict[int, tuple[Array, Array]] = {}
         self._lengths, self._others = np.abs(guess), guess
         # Their odds are rules of thumb.
@@ -121,6 +124,7 @@ class Sources:
             values = np.copysign(values, self._guess[axes, None])
         low, high = np.maximum(space.lower, reach[0]), np.minimum(space.upper, reach[1])
         allowed = (low[axes, None] <= values) & (values <= high[axes, None])
+        allowed &= np.abs(values) >= self.least[axes, None]
         wins = self._wins[axes]
         odds = _FRESH * self._prior + (1 - _FRESH) * wins / (1 + wins.sum(1))[:, None]
         # The largest of these is a draw with those odds, among the allowed values.
