@@ -249,9 +249,6 @@ class Projection:
         """Yield for each point the base and the terms as columns, if all are finite."""
         for start in range(0, len(points), _BATCH):
             chunk, cache = points[start : start + _BATCH], self._cache
-            # A reading may have failed only through another term, as 0 * inf.
-            for key in [key for key in cache if cache[key] is None]:
-                del cache[key]
             keys = [
                 [(j, x[row].tobytes()) for j, row in enumerate(self.depends)]
                 for x in chunk
@@ -269,8 +266,11 @@ class Projection:
                 cache[key] = (
                     point.r - base if point.usable and base is not None else None
                 )
-            for names in keys:
-                columns = [cache[key] for key in names]
+            found = [[cache[key] for key in names] for names in keys]
+            # A reading may have failed only through another term, as 0 * inf.
+            for key in [key for key in missing if cache[key] is None]:
+                del cache[key]
+            for columns in found:
                 failed = any(column is None for column in columns)
                 yield None if failed else np.array(columns).T
             for key in list(cache)[: -_KEPT * len(self.depends)]:
