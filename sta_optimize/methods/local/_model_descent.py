@@ -36,6 +36,9 @@ _SIGNIFICANT = 3.0
 _MARGINS = (1, 2, 4, 8, 16, 64, 256)
 # That is done at the end, and after so many steps a variable in case the run is cut.
 _STEPS_TO_SAVE = 5
+# From so many variables, a smooth descent takes a sample along with each step. It then
+# needs no more evaluations, but half the fits, and it can use a second worker.
+_PAIRED = 6
 # These were tuned on bbob, in batches of 4 and 16.
 # A relaxed descent ends when no integer can move by more than this.
 _LEAST_INTEGER_REACH = 0.25
@@ -91,6 +94,8 @@ def _steps(
     noise = search.noise
     width, n = search.batch_size, len(method.region.axes)
     count = width if noise.random else min(width, _USEFUL + _USEFUL_EACH * n)
+    if n >= _PAIRED and not (search.is_constrained or noise.suspected) and noise.exact:
+        count = max(count, 2)
     while True:
         behind = max(method.centre.f - lead, 0)
         method.least_gain = _LEAST_PACE * behind + negligible_gain(search)
