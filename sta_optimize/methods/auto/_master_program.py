@@ -19,7 +19,8 @@ _MOST_CUTS, _APART = 8, 0.1
 # A variable's range in the data counts as at least this share of its scale.
 _LEAST_RANGE = 0.05
 # So many settled assignments are cut off, and so many of those inside their bounds.
-_MOST_EXCLUDED, _MOST_INSIDE = 200, 2
+# Each such cut makes the program slower.
+_MOST_EXCLUDED, _MOST_INSIDE = 30, 2
 # The steps of a local search on the regression.
 _CLIMB = 4
 

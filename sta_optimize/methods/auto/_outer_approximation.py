@@ -56,6 +56,9 @@ def outer_approximation(search: Search) -> Iterator[None]:
             x = _propose(search, data, settled, radius)
         redrawn = np.zeros(space.size, dtype=bool)
         if x is None or x[space.integer].tobytes() in settled:
+            if x is not None:  # Only the latest are cut off, so it joins them.
+                key = x[space.integer].tobytes()
+                settled[key] = settled.pop(key)
             # The model has nothing new, so it is shown a point some way off.
             redrawn = rng.random(space.size) < rng.random() ** 2
             x = np.where(redrawn, space.sample(rng, 1)[0], rival.x if x is None else x)
