@@ -13,12 +13,15 @@ from sta_optimize.core.run._search import Search
 from sta_optimize.methods.local._gains import has_gained, is_material
 from sta_optimize.methods.probes._repeats import verify_best
 
-from ._stages import LARGE, MULTISTART, STAGES, Stage, is_mixed_integer
+from ._stages import LARGE, MULTISTART, POPULATIONS, STAGES, Stage, is_mixed_integer
 
 # A stage's turn, in evaluations for each variable, and the turns in a round.
 _TURN, _TURNS = 10, 10
 # What a turn costs if it improves the best point, so that what pays goes on.
 _PRICE_OF_SUCCESS = 0.1
+# A population gains only at the end of a long restart. So its turns cost this much for
+# as long as no other global stage has beaten it.
+_PRICE_OF_LEAD = 0.3
 # The wait for a gain: evaluations for each variable, and a multiple of the run so far.
 _PATIENCE, _RELATIVE_PATIENCE = 2500, 1.5
 # Unless the user has set `tol`, it takes a gain of this share of what the run has
@@ -58,6 +61,7 @@ class Portfolio:
         self._last_best, self._last_gain = search.best, search.effort
         self._restarts = self._confirmations = 0
         self._unanimous = True
+        self._leader: Stage | None = None
 
     def shares(self) -> dict[Stage, float]:
         """Return the shares of the stages that apply, from the column that suits."""
@@ -94,9 +98,8 @@ class Portfolio:
                     self._confirmations += self._agrees(outcome)
                     self._unanimous &= self._is_same_point(outcome)
             verify_best(search)
+            price = self._price(stage, has_gained(before, search.best, _ANY_GAIN))
             if len(shares) > 1:
-                gained = has_gained(before, search.best, _ANY_GAIN)
-                price = _PRICE_OF_SUCCESS if gained else 1.0
                 # A narrow batch takes as long as one that fills the workers.
                 slots = (search.evaluations.batches - batches) * search.batch_size
                 cost = price * max(search.effort - start, slots)
@@ -125,6 +128,13 @@ class Portfolio:
             halvings = self._confirmations**2 / self._restarts
             patience *= max(0.5**halvings, _LEAST_PATIENCE)
         return self._is_settled() or self._search.effort - self._last_gain >= patience
+
+    def _price(self, stage: Stage, gained: bool) -> float:
+        """Return what a stage's turn costs, as a share of its effort."""
+        if gained and stage in (*POPULATIONS, MULTISTART):  # The others only follow.
+            self._leader = stage
+        leads = stage is self._leader and stage in POPULATIONS
+        return _PRICE_OF_SUCCESS if gained else _PRICE_OF_LEAD if leads else 1.0
 
     def _weigh_gain(self) -> float:
         """Return the part of the wait, from 0 to 1, that the latest gain restarts."""

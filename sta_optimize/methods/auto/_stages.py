@@ -70,6 +70,8 @@ MULTISTART = Stage(multistart, _always, 0.5, 0.04, 0.15, 0.05)
 ASSIGNMENTS = Stage(
     _outer_approximation.outer_approximation, is_mixed_integer, 0, 0, 0.5, 0.2
 )
+_EVOLUTION = Stage(differential_evolution, _is_long_or_constrained, 0.2, 0.3, 0.1, 0.2)
+POPULATIONS = LARGE, _EVOLUTION
 STAGES = (
     LARGE,
     Stage(small_population_restarts, _is_awkward, 0.1, 0.18, 0.03, 0.05),
@@ -77,6 +79,6 @@ STAGES = (
     Stage(iterated_local_search, _always, 0.1, 0.03, 0.5, 0.05),
     Stage(basin_hopping, _has_gradient, 2, 2, 0.1, 0),
     ASSIGNMENTS,
-    Stage(differential_evolution, _is_long_or_constrained, 0.2, 0.3, 0.1, 0.2),
+    _EVOLUTION,
     Stage(_response_surface.response_surface, _is_small_and_random, 0.4, 0.4, 0.4, 0.4),
 )
