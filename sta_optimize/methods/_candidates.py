@@ -1,4 +1,4 @@
-"""Candidates in the unit cube, from the state transition operators."""
+"""Candidates near known points, mostly from the state transition operators."""
 
 from functools import cache
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from .papers._operators import (
     rotation,
 )
 
-# All were tuned on the development suite of benchmarks/tuning.py.
+# These were tuned on the development suite of benchmarks/tuning.py.
 _UNIFORM_CANDIDATES = 20
 # The operators act around this many of the best points, at each of these radii.
 _CENTRES, _RADII = 4, (0.01, 0.025, 0.05, 0.1, 0.2, 0.35)
@@ -25,6 +25,11 @@ _TRANSLATIONS, _BEST_FEW = 12, 10
 # The chances that a single unordered choice is drawn anew, and that a candidate
 # outside the cube is reflected into it rather than clipped.
 _REDRAW_CHANCE, _MIRROR_CHANCE = 0.4, 0.7
+# The rest are rules of thumb.
+# A nudge moves up to so many variables, by up to a range or up to this share of it.
+_MOST_NUDGED, _LEAST_NUDGE = 4, 1e-4
+# Before it gives up, a run looks so many times at so many points beside those it has.
+LOOKS, _NUDGES = 50, 200
 
 
 class _Context(NamedTuple):
@@ -65,6 +70,18 @@ def draw_candidates(points: Array, unordered: Mask, rng: np.random.Generator) ->
     # Clipping alone would pile candidates on the faces, but some belong there.
     mirrored = rng.random((len(drawn), 1)) < _MIRROR_CHANCE
     return cube.repair(np.where(mirrored, 1 - np.abs(1 - np.abs(drawn)), drawn))
+
+
+def nudge(points: Array, space: Space, rng: np.random.Generator) -> Array:
+    """Move a few variables of some of `points`, with the longest steps first."""
+    count = _NUDGES
+    x, shape = rng.choice(points, count), (count, space.size)
+    sizes = np.geomspace(1, _LEAST_NUDGE, count)[:, None] * rng.random(shape)
+    steps = sizes * (space.upper - space.lower)
+    steps = np.where(space.integer, np.ceil(steps), steps) * rng.choice([-1, 1], shape)
+    steps[(x + steps < space.lower) | (x + steps > space.upper)] *= -1
+    moved = rng.random(shape).argsort() <= rng.integers(_MOST_NUDGED, size=(count, 1))
+    return space.repair(x + moved * steps)
 
 
 def sample_ball(

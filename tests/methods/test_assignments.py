@@ -8,7 +8,7 @@ from helpers import Spy, assert_same_run
 from inexact import rounded
 from scipy.optimize import LinearConstraint
 
-from sta_optimize import auto, problems
+from sta_optimize import auto, problems, surrogate
 
 
 def solve(design, fun, **options):
@@ -58,6 +58,14 @@ def test_a_total_of_choices_is_kept():
     options = {"constraints": total, "f_target": best, "rng": 0}
     assert auto(spy, choices=dict.fromkeys(range(5), sizes), **options).status == 1
     assert (np.sum(spy.points, axis=1) == 29.25).all()
+
+
+def test_surrogate_tries_every_point_of_a_small_domain_before_it_says_so():
+    spy = Spy(lambda x: np.sin(np.arange(20)) @ x)
+    one = LinearConstraint(np.ones(20), 1, 1)
+    options = {"integrality": True, "constraints": one, "maxfev": 30, "rng": 0}
+    assert surrogate(spy, bounds=[(0, 1)] * 20, **options).status == 13
+    assert len(np.unique(spy.points, axis=0)) == 20
 
 
 def test_any_label_is_a_neighbour():

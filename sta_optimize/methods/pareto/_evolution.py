@@ -6,7 +6,6 @@ from scipy.spatial.distance import cdist
 
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch
-from sta_optimize.core.problem._space import Space
 from sta_optimize.core.run._front import objectives
 from sta_optimize.methods.surrogate._cube import Cube
 from sta_optimize.models._tradeoffs import gains, survivors
@@ -21,8 +20,6 @@ _DIFFERENTIAL, _ETA = 0.4, 15.0
 _STRAIGHT = 0.3
 # A mutation draws its variable anew with this chance, or else steps by one of these.
 _REDRAW, _LEAST_STEP, _LARGEST_STEP = 0.25, 0.003, 0.3
-# A nudge moves up to so many variables, by up to a range or up to this share of it.
-_MOST_NUDGED, _LEAST_NUDGE = 4, 1e-4
 
 
 class Population:
@@ -97,17 +94,6 @@ def offspring(
     )
     mutated = rng.random(shape) < np.where(differential, 0.3, 1.0) / max(cube.size, 2)
     return np.where(mutated, moved, children).clip(0, 1)
-
-
-def nudge(points: Array, space: Space, count: int, rng: np.random.Generator) -> Array:
-    """Move a few variables of some of `points`, with the longest steps first."""
-    x, shape = rng.choice(points, count), (count, space.size)
-    sizes = np.geomspace(1, _LEAST_NUDGE, count)[:, None] * rng.random(shape)
-    steps = sizes * (space.upper - space.lower)
-    steps = np.where(space.integer, np.ceil(steps), steps) * rng.choice([-1, 1], shape)
-    steps[(x + steps < space.lower) | (x + steps > space.upper)] *= -1
-    moved = rng.random(shape).argsort() <= rng.integers(_MOST_NUDGED, size=(count, 1))
-    return space.repair(x + moved * steps)
 
 
 def redraw(cube: Cube, count: int, rng: np.random.Generator) -> Array:

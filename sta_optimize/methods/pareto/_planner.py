@@ -7,10 +7,11 @@ import numpy as np
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch
 from sta_optimize.core.run._search import Search
+from sta_optimize.methods._candidates import LOOKS, nudge
 from sta_optimize.methods.surrogate._cube import Cube
 from sta_optimize.methods.surrogate._design import Design
 
-from ._evolution import Population, fill_gaps, nudge, offspring
+from ._evolution import Population, fill_gaps, offspring
 from ._modelling import Modeller
 from ._shares import ADVANCE, EXPLORE, EXTEND, GAPS, OFFSPRING, REPAIR, Shares
 from ._survey import Survey
@@ -24,8 +25,6 @@ _LEAST_POPULATION, _GROWTH, _LARGEST_POPULATION = 12, 0.02, 100
 _MOST_MODELLED = 60
 # Up to so many points at a time are each moved to the nearest one that may be run.
 _FEW = 20
-# Before it gives up, a run looks so many times at so many points beside those it has.
-_LOOKS, _NUDGES = 50, 200
 
 
 class _Generation:
@@ -129,9 +128,9 @@ class Planner:
     ) -> None:
         """Try points beside the front, and then beside any, until one is new."""
         known = np.vstack([self._search.archive.points.x, pending, generation.points])
-        for points in (front, *[known] * _LOOKS):
+        for points in (front, *[known] * LOOKS):
             if len(points):
-                generation.add(nudge(points, self._search.space, _NUDGES, rng))
+                generation.add(nudge(points, self._search.space, rng))
             if len(generation.points):
                 return
 

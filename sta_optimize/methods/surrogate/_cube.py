@@ -9,6 +9,7 @@ from sta_optimize.core.problem._domain import Domain
 from sta_optimize.core.problem._polyhedron import Polyhedron, solve_rows
 from sta_optimize.core.problem._rows import Rows
 from sta_optimize.core.problem._space import Space
+from sta_optimize.methods._candidates import nudge
 from sta_optimize.models._posterior import Posterior
 
 # A positive variable whose bounds differ by this factor may get a logarithmic scale, on
@@ -86,6 +87,13 @@ class Cube:
         if self._linear and self._linear.is_coupled:
             positions = self.encode(self._linear.repair(self.decode(positions))[0])
         return positions
+
+    def neighbours(self, points: Array, rng: np.random.Generator) -> Array:
+        """Return positions near `points`, if rows tie integers that rounding breaks."""
+        if not (self._linear and self._linear.ties_integers):
+            return points[:0]
+        near = nudge(points, self._variables, rng)
+        return self.snap(self.encode(near[self._linear.admits(near)]))
 
     def spread(self, positions: Array) -> Array:
         """Move positions that fill the cube so that they fill `shape`."""

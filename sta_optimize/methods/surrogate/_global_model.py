@@ -21,6 +21,8 @@ _SHARE_ON_EQUALITY = 0.3
 _CONSTRAINT_NOISE = 1e-4
 # Tuned on the tuning suite of benchmarks/labels.py.
 _WITH_LABELS = Shape(length=0.3, label_length=1.5)
+# The neighbours of so many of the best points are candidates too. A rule of thumb.
+_FEW = 3
 # The length over which failures go together, as a share of the cube's diagonal.
 _FAILURE_LENGTH = 0.2
 
@@ -77,7 +79,7 @@ class GlobalModel:
         drawn = draw_candidates(self._positions, self._unordered, rng)
         if rival and len(others := self._positions[allowed(self._positions)]):
             drawn = np.vstack([drawn, draw_candidates(others, self._unordered, rng)])
-        drawn = cube.snap(drawn)
+        drawn = np.vstack([cube.snap(drawn), cube.neighbours(data.points[:_FEW], rng)])
         candidates = np.concatenate([pending, drawn[allowed(drawn)]])
         chances = self._log_chances(candidates)
         prediction = self._objective.predict(candidates)

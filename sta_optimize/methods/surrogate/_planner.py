@@ -9,6 +9,7 @@ import numpy as np
 from sta_optimize.core._types import Array
 from sta_optimize.core.problem._batch import Batch, Point
 from sta_optimize.core.run._search import Search
+from sta_optimize.methods._candidates import LOOKS, nudge
 
 from ._cube import cubes_for
 from ._design import Design
@@ -159,7 +160,7 @@ class Planner:
                 if not (taken == x).all(axis=1).any():
                     return np.array(x)
         same = _SAME * self._search.space.width * bool(self._search.domain)
-        for points in self._candidates(models, pending, len(taken)):
+        for points in self._candidates(models, pending, taken):
             for x in self._inside(points):
                 if not (np.abs(taken - x) <= same).all(axis=1).any():
                     return np.array(x)
@@ -228,9 +229,10 @@ class Planner:
         )
 
     def _candidates(
-        self, models: _Models | None, pending: Array, count: int
+        self, models: _Models | None, pending: Array, taken: Array
     ) -> Iterator[Array]:
         """Yield lists of points, each to fall back on if all before it are taken."""
+        count = len(taken)
         rng = np.random.default_rng([self._search.seed, count])
         if models is None:
             yield self._design.points(count)
@@ -246,6 +248,9 @@ class Planner:
                 yield from self._local(models, turn, waiting, rng)
             yield cube.decode(models.overall.rank(waiting, rng))
         yield self._design.anywhere(count + _LISTED * bool(self._search.domain), rng)
+        # Random points can all miss a small domain.
+        for _ in range(LOOKS if self._search.domain and count else 0):
+            yield nudge(taken, self._search.space, rng)
 
     def _local(
         self, models: _Models, turn: str, pending: Array, rng: np.random.Generator
