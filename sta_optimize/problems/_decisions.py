@@ -164,8 +164,8 @@ def _generation_cost(x: Array) -> float:
     return float(_STANDING @ runs + (_LINEAR + _SQUARE * output) @ output)
 
 
-def _emissions(x: Array) -> float:
-    return float(_DIRT @ np.split(x, 2)[1] ** 2)
+def _emissions(x: Array) -> Array:
+    return np.array([_DIRT @ np.split(x, 2)[1] ** 2])
 
 
 def _summed_variance(x: Array) -> float:

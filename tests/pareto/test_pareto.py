@@ -251,6 +251,13 @@ def test_any_number_of_distinct_points_at_any_time():
         assert run(asynchronous=True, workers=pool).nfev == 24
 
 
+def test_a_lone_nan_tells_a_failure_among_rows_of_objectives():
+    with AskTell("pareto", bounds=BOX, rng=0) as search:
+        search.ask(3)
+        search.tell([(1, 2), np.nan, (2, 1)])
+        assert (search.result.nfail, len(search.result.fun)) == (1, 2)
+
+
 def test_many_variables_and_a_front_that_outgrows_its_room(monkeypatch):
     monkeypatch.setattr(_front, "_CAPACITY", 50)
     monkeypatch.setattr(_front, "_THINNING_PERIOD", 100)

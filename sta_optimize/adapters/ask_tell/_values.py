@@ -59,7 +59,7 @@ class ToldValues:
         naming = self.naming
         values = in_order("values", values, naming.fun_name)
         try:
-            f = as_floats("values", values)
+            f = as_floats("values", _widened(values) if naming.several else values)
         except ValueError as error:
             raise ValueError(f"{error} Tell NaN for a point that failed.") from None
         f = self._shaped(f, count)
@@ -154,6 +154,18 @@ def refuse_sheet(values: Any, naming: Naming) -> None:
             f"values has the columns {show(list(places))}, by which tell() does not "
             "match its rows; pass the table to update(), or as x too."
         )
+
+
+def _widened(rows: Any) -> Any:
+    """Repeat each lone NaN in a list of rows, to the length of the other rows."""
+    if not isinstance(rows, list | tuple):
+        return rows
+    width = max((len(row) for row in rows if np.ndim(row)), default=0)
+    is_lone = [isinstance(row, float) and np.isnan(row) for row in rows]
+    return [
+        [row] * width if lone and width else row
+        for row, lone in zip(rows, is_lone, strict=True)
+    ]
 
 
 def _with_failures_filled(f: Array, rows: Any) -> Any:

@@ -83,6 +83,7 @@ def as_pair(
     constraints: Sequence[Constraint],
     columns: Array | None,
     with_gradient: bool,
+    several: bool,
 ) -> tuple[object, list[Array]]:
     """Split ``(cost, values)`` into the cost and rows for each of `constraints`.
 
@@ -103,6 +104,8 @@ def as_pair(
     if columns is not None:
         k = columns.shape[1]
         form = f"shape ({k},) and {count} rows of length {k}"
+    if several:
+        form += ". For several objectives or residuals, return ((f1, f2), values)"
     if with_gradient:
         form += ". With jac=True that pair comes first: ((cost, values), gradient)"
     raise ReturnError(

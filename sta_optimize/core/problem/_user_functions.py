@@ -106,7 +106,7 @@ class UserFunctions:
         parts: list[Array] = []
         if self._returned:
             cost, parts = as_pair(
-                cost, self._returned, columns, self.gradient_needs_call
+                cost, self._returned, columns, self.gradient_needs_call, bool(self.cost)
             )
             if not parts:
                 return no_values()

@@ -88,7 +88,7 @@ class Record:
                 self._shown.admit(list(compress(values[1:], self._is_shown)))
         if values[0].ndim > 1:
             count = values[0].shape[1]
-            if self.front is not None:
+            if self.front is not None and not self._outputs:
                 self.front.admit(count)
             if self._outputs not in (0, count):
                 raise ValueError(
