@@ -52,15 +52,13 @@ def enter_domain(search: "Search") -> None:
             "the bounds. Correct or remove one of them."
         )
     elif domain and domain.start is None:
+        kind = (
+            "constraints with keep_feasible" if domain.curved else "linear constraints"
+        )
+        whole = " in whole numbers" if space.has_integers else ""
         search.obstacle = (
-            "Found no point that meets the "
-            + (
-                "constraints with keep_feasible"
-                if domain.curved
-                else "linear constraints"
-            )
-            + (" in whole numbers" if space.has_integers else "")
-            + ". Check that they and the bounds can all hold, or give a feasible x0."
+            f"Found no point that meets the {kind}{whole}. Check that they and the "
+            "bounds can all hold, or give a feasible x0."
         )
     else:
         return

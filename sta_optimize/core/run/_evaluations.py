@@ -49,9 +49,8 @@ class Evaluations:
         self.show_progress: Callable[[], None] = lambda: None
         # What has arrived of the open batch, in any order, and is not yet on record.
         self._delivered: list[tuple[Sequence[int], Values]] = []
-        self._shapes: list[
-            tuple[int, ...]
-        ] = []  # Of the last values that were admitted.
+        # The shapes of the last values that were admitted.
+        self._shapes: list[tuple[int, ...]] = []
         # Methods run with NumPy's warnings off; the user's code must not.
         self.as_user = np.errstate(**np.geterr())(_call)
 

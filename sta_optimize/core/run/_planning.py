@@ -129,12 +129,8 @@ class _PlannerSource:
             search.evaluations.stream(self, self._receive)
             self.pending.clear()  # What is left was cancelled before it started.
             if self.is_over():
-                ending = (
-                    self._ending
-                    if self._provisional_ending is None
-                    else self._provisional_ending
-                )
-                raise Stop(Ending.MAXFEV if ending is None else ending)
+                endings = self._provisional_ending, self._ending, Ending.MAXFEV
+                raise Stop(next(each for each in endings if each is not None))
 
     def take(self) -> Array | None:
         """Return a new point, which is then pending, or None if there is none now."""

@@ -62,13 +62,7 @@ def small_population_restarts(search: Search) -> Iterator[None]:
         nearby = rng.random() < 0.5
         centre = search.best.x if nearby else space.sample(rng, 1)[0]
         size = _default_size(search)
-        run = _Restart(
-            search,
-            centre,
-            space.scale(centre),
-            size,
-            lagrangian=restart % 2 == 1,
-        )
+        run = _Restart(search, centre, space.scale(centre), size, restart % 2 == 1)
         yield from run.run(_WIDE * _NARROWEST_SHARE ** rng.random())
         yield
 

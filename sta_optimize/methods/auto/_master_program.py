@@ -105,20 +105,16 @@ class MasterProgram:
         signs, outputs = np.append(1.0, 1 - 2.0 * sides), np.append(0, columns + 1)
         room = signs * np.append(0.0, ends[sides, columns])
         slacks = np.hstack([-np.eye(len(signs)), np.eye(len(signs), 1)])
-        doubt, cuts, free = (
-            np.outer(outputs == 0, self._doubt),
-            [],
-            np.ones(len(u), bool),
-        )
+        doubt, cuts = np.outer(outputs == 0, self._doubt), []
+        free = np.ones(len(u), bool)
         for _ in range(_MOST_CUTS):
             if not free[row := int(free.argmax())]:
                 break
             free &= np.abs(u - u[row]).max(axis=1) > _APART
             slopes = signs[:, None] * self._model.slopes(row)[outputs]
             offsets = signs * y[row, outputs] - slopes @ u[row]
-            if (
-                row
-            ):  # Where an output is not convex, its cut is lowered below all points.
+            # Where an output is not convex, its cut is lowered below all points.
+            if row:
                 offsets -= (u @ slopes.T + offsets - signs * y[:, outputs]).max(axis=0)
             # Rounding makes the cuts of a linear output equal.
             slopes = (slopes + doubt).round(6) / self._units

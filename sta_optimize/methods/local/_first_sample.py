@@ -41,11 +41,8 @@ def first_sample(
     def step(rows: Indices, sign: int) -> Batch:
         if search.domain:
             moves = search.domain.moves(shape, x, radii)[rows]
-            return search.evaluate(
-                search.domain.repair(space.repair(shape.lift(x, moves)), thorough=True)[
-                    0
-                ]
-            )
+            points = space.repair(shape.lift(x, moves))
+            return search.evaluate(search.domain.repair(points, thorough=True)[0])
         steps = space.inward(x, axes[rows], sign * radii[rows])
         return search.evaluate(space.along_axes(x, axes[rows], steps))
 

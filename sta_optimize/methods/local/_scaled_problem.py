@@ -70,11 +70,8 @@ class ScaledProblem:
     ) -> None:
         space, axes = search.space, shape.axes
         self._search, self._start, self._axes = search, start, axes
-        self._shape, self._should_halt, self._after_step = (
-            shape,
-            should_halt,
-            after_step,
-        )
+        self._should_halt, self._after_step = should_halt, after_step
+        self._shape = shape
         self._is_moved = bool(space.integer[axes].any() or search.domain)
         self._scale = np.broadcast_to(zoom, space.size)[axes] * shape.lengths(
             space, start.x
