@@ -124,6 +124,66 @@ def test_a_region_that_cannot_be_found_ends_the_run():
     assert "keep_feasible" in result.message
 
 
+def test_a_long_and_narrow_region_is_found():
+    axes = np.linalg.qr(np.random.default_rng(3).normal(size=(8, 8)))[0]
+    stretched = axes * np.geomspace(1, 300, 8)
+    limit = NonlinearConstraint(
+        lambda x: np.sum(((x - 1) @ stretched) ** 2), 0, 1, keep_feasible=True
+    )
+    result = auto(np.sum, bounds=[(-9, 9)] * 8, constraints=limit, maxfev=1, rng=0)
+    assert result.nfev == 1
+    assert limit.fun(result.x) <= 1
+
+
+def test_a_whole_point_is_found_between_rows_and_a_curved_constraint():
+    only = np.array([3, -2, 4, 1, -4])
+    limits = [
+        LinearConstraint([0.3, 0.7, -0.2, 0.9, 0.4], -2.2, -1.9, keep_feasible=True),
+        NonlinearConstraint(lambda x: np.sum((x - only) ** 2), 0, 0.5, keep_feasible=1),
+    ]
+    options = {"bounds": [(-5, 5)] * 5, "integrality": True, "maxfev": 1, "rng": 0}
+    np.testing.assert_array_equal(esta(np.sum, constraints=limits, **options).x, only)
+
+
+def test_surrogate_starts_in_a_region_that_its_design_misses():
+    shell = NonlinearConstraint(distance, 1e-8, 1.01e-8, keep_feasible=True)
+    assert surrogate(bowl, bounds=BOX, constraints=shell, maxfev=1, rng=0).nfev == 1
+
+
+def test_rows_that_hold_only_within_catol_are_met():
+    options = {"bounds": [(0, 1)] * 2, "choices": {0: [0.33, 0.5], 1: [0.66, 0.9]}}
+    total = LinearConstraint([1, 1], 1, 1)
+    result = auto(np.sum, constraints=total, catol=0.02, rng=0, **options)
+    assert result.success
+    assert result.x.tolist() == [0.33, 0.66]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_equality_of_large_numbers_is_kept_to_the_last_digit(seed):
+    row = np.random.default_rng(seed).uniform(0.5, 2, (1, 5))
+    total = LinearConstraint(row, 2e9, 2e9, keep_feasible=True)
+    spy = Spy(lambda x: np.sum((x / 1e9 - 1) ** 2))
+    result = esta(spy, bounds=[(0, 1e10)] * 5, constraints=total, maxfev=100, rng=0)
+    assert result.nfev == 100
+    assert all(row @ x == 2e9 for x in spy.points)
+
+
+def test_a_gradient_that_comes_with_the_value_is_counted_and_kept_inside():
+    slab = LinearConstraint([0.3, 0.7, 1.1], 1, 1 + 1e-7, keep_feasible=True)
+    spy = Spy(lambda x: (bowl(x), 2 * (x - CENTRE)))
+    result = auto(spy, bounds=BOX, jac=True, constraints=slab, maxfev=150, rng=0)
+    assert result.nfev == len(spy.points)
+
+
+def test_a_run_is_done_when_its_rows_leave_no_new_point():
+    rows = LinearConstraint([1, 2], 1, 1)
+    space = {"bounds": [(-4, 4), (-9, 9)], "integrality": [False, True]}
+    with AskTell("surrogate", constraints=rows, rng=0, **space) as search:
+        while not search.done:
+            search.tell(search.ask().sum(axis=1))
+    assert (search.result.nfev, search.result.status) == (4, 13)
+
+
 def utility(x):
     return -math.log(x[0]) - 2 * math.log(x[1]) - math.log(8 - x[0] - x[1])
 
@@ -140,6 +200,31 @@ def test_an_error_outside_a_constraint_marks_the_point(method, vectorized):
         )
     assert len(caught) == 1
     np.testing.assert_allclose(result.x, [2, 4], atol=1e-4)
+
+
+def test_a_constraint_without_a_value_counts_as_broken():
+    limit = NonlinearConstraint(lambda x: 1 if x.sum() < 7.9 else np.nan, 0, 2)
+    options = {"bounds": [(0.1, 7)] * 2, "maxfev": 200, "rng": 0}
+    with pytest.warns(OptimizeWarning, match="where a constraint is broken"):
+        result = auto(utility, [7, 7], constraints=limit, **options)
+    np.testing.assert_allclose(result.x, [2, 4], atol=1e-3)
+
+
+def test_a_kept_constraint_may_have_no_value_outside_another():
+    limits = [
+        NonlinearConstraint(np.sum, 0, 7.9, keep_feasible=True),
+        NonlinearConstraint(utility, -9, 0, keep_feasible=True),
+    ]
+    options = {"bounds": [(0.1, 7)] * 2, "maxfev": 100, "rng": 0}
+    result = auto(utility, [7, 7], constraints=limits, **options)
+    np.testing.assert_allclose(result.x, [2, 4], atol=1e-3)
+
+
+def test_an_error_shows_whole_numbers_as_such():
+    space = {"bounds": {"n": (1, 9), "t": (0, 5)}, "integrality": ["n"]}
+    with pytest.raises(ZeroDivisionError) as caught:
+        auto(lambda p: 1 / 0, {"n": 7, "t": 2}, **space)
+    assert "The point was n=7, t=2.0." in caught.value.__notes__
 
 
 def test_an_error_at_a_feasible_point_is_raised_with_the_remedies():

@@ -42,5 +42,7 @@ def read_call(
         naming.names,
     )
     constraints = constraints_by_name(functions.constraints, naming)
-    functions = replace(functions, constraints=constraints, labels=naming.labels)
+    functions = replace(
+        functions, constraints=constraints, labels=naming.labels, whole=naming.whole
+    )
     return functions, space, read_outputs(naming, keywords, constraints, several)

@@ -15,6 +15,8 @@ from ._space import Space
 
 # All are rules of thumb. So many assignments of the integers keep their polyhedra.
 _MOST_KEPT = 500
+# The share of the tolerance by which rows are widened if they cannot hold exactly.
+_WIDENING = 0.9
 # In a batch of up to so many points, each is worth the search for its nearest.
 _FEW = 2
 # In the distance to a point, continuous variables count so many times less than
@@ -24,6 +26,8 @@ _SOFT, _FIRM = 10, 100
 _NEWTON_STEPS, _DIFFERENCE = 25, 1e-7
 # The search for a first point: random starts, and then generations of so many members.
 _STARTS, _GENERATIONS, _MEMBERS = 10, 150, 60
+# Its last resort is a descent: the most variables and steps, and the largest excess.
+_MOST_DESCENDED, _DESCENT_STEPS, _FAR = 150, 200, 1e6
 
 
 class Domain:
@@ -91,6 +95,17 @@ class Domain:
     def __bool__(self) -> bool:
         return bool(len(self._matrix) or self.curved)
 
+    def widened(self) -> "Domain":
+        """Move most of the tolerance into the rows, which may hold only within it."""
+        gain = _WIDENING * self._catol
+        linear = [
+            replace(each, lower=each.lower - gain, upper=each.upper + gain)
+            for each in self.rows.constraints
+        ]
+        wider = Domain(self.space, linear, self._compute, self._catol - gain)
+        wider.curved = self.curved
+        return wider
+
     def repair(self, points: Array, thorough: bool = False) -> tuple[Array, Array]:
         """Move `points` inside where that is cheap, and return their violations too.
 
@@ -146,14 +161,19 @@ class Domain:
     def find(self, x: Array, rng: np.random.Generator) -> Array | None:
         """Return a point that may be evaluated: near `x`, or else anywhere."""
         space = self.space
-        for start in (x, *space.sample(rng, _STARTS if self.curved else 0)):
+        # Between large numbers, an equality holds only where rounding is kind.
+        is_chancy = self.curved or (self._is_strict and self.has_equalities)
+        for start in (x, *space.sample(rng, _STARTS if is_chancy else 0)):
             if (found := self.nearest(space.repair(start))) is not None:
                 return found
         if not (self.curved and space.size):
             return None
 
         def violations(columns: Array) -> Array:
-            return np.fmin(self.repair(space.repair(columns.T))[1], 1e300)
+            points, violation = self.repair(space.repair(columns.T))
+            # Off the rows the curved constraints are unknown, so such points come last.
+            is_off = self._row_violation(points) > 0
+            return np.asarray(np.log1p(np.fmin(violation, 1e300)) + 1e3 * is_off)
 
         result = optimize.differential_evolution(
             violations,  # type: ignore[arg-type]
@@ -167,7 +187,8 @@ class Domain:
             vectorized=True,
             seed=rng,
         )
-        return self.nearest(space.repair(result.x))
+        found = self.nearest(closest := space.repair(result.x))
+        return self._least_excess(closest) if found is None else found
 
     def around(self, x: Array) -> Polyhedron | None:
         """Return the polyhedron in which the integers are those of `x`."""
@@ -209,8 +230,12 @@ class Domain:
 
     def _row_violation(self, points: Array) -> Array:
         excess, rounding = self._row_excess(points)
-        # Without the flag, to be off by rounding is no reason to skip a point.
-        allowed = self._tolerance + (0 if self._is_strict else rounding)
+        allowed = self._tolerance
+        if self._is_strict:  # Where rounding decides, the user's own sums count.
+            for i in np.flatnonzero((np.abs(excess - allowed) < rounding).any(axis=1)):
+                excess[i] = self.rows.excess(points[i])
+        else:  # To be off by rounding is no reason to skip a point.
+            allowed = allowed + rounding
         return np.asarray(np.max(excess, axis=1, initial=0.0, where=excess > allowed))
 
     def _onto_rows(self, points: Array, outside: Mask, thorough: bool) -> Array:
@@ -276,3 +301,36 @@ class Domain:
             if not self.violation(x[None])[0]:
                 return x
         return None
+
+    def _least_excess(self, x: Array) -> Array | None:
+        """Minimize the worst curved excess by SLSQP, and return the end if inside.
+
+        Newton's method zigzags toward a region that is long and narrow.
+        """
+        shape = self.around(x)
+        if not (shape and 0 < len(shape.axes) <= _MOST_DESCENDED):
+            return None
+        x = shape.nearest(x)
+        normals, slack = shape.faces(x, shape.scale)
+        normals, slack = normals[slack < np.inf], slack[slack < np.inf]
+
+        def point(y: Array) -> Array:
+            return self.space.repair(shape.lift(x, y[:-1] * shape.scale))
+
+        def room(y: Array) -> Array:
+            excess = self._curved_excess(point(y)[None])[0] / unit
+            return np.append(y[-1] - excess.clip(-_FAR, _FAR), slack - normals @ y[:-1])
+
+        # The last variable is the worst excess, as a share of that at the start.
+        unit, last = self._curved_violation(x[None])[0], np.eye(len(shape.axes) + 1)[-1]
+        if 0 < unit < np.inf:
+            end = optimize.minimize(  # type: ignore[call-overload]
+                lambda y: y[-1],
+                last,
+                jac=lambda y: last,
+                method="SLSQP",
+                constraints={"type": "ineq", "fun": room},
+                options={"ftol": 1e-12, "maxiter": _DESCENT_STEPS},
+            )
+            x = point(end.x)
+        return self.nearest(x)

@@ -114,7 +114,7 @@ class Polyhedron:
 
     def step_inside(self, x: Array) -> Array | None:
         """Return the shortest step along the axes that ends inside, if there is one."""
-        normals, slack = self._faces(x, self.scale)
+        normals, slack = self.faces(x, self.scale)
         step = least_distance(normals, slack)[0]
         return None if step is None else step * self.scale
 
@@ -132,7 +132,7 @@ class Polyhedron:
         A step goes along its axis if there is room on either side. Otherwise it also
         goes inward, to where there is. With `curved`, the rows are only tangents.
         """
-        normals, slack = self._faces(x, lengths)
+        normals, slack = self.faces(x, lengths)
         spare = _CURVED_ROOM * curved * (np.arange(len(slack)) < len(self.limits))
         near = slack < 1 + spare
         room = (np.maximum(slack, 0) - spare)[near, None]
@@ -149,7 +149,7 @@ class Polyhedron:
                 break
         return np.asarray(steps * lengths)
 
-    def _faces(self, x: Array, lengths: Array) -> tuple[Array, Array]:
+    def faces(self, x: Array, lengths: Array) -> tuple[Array, Array]:
         """Return unit normals, and `x`'s distances, with `lengths` for the units."""
         z, unit = x[self.axes], np.eye(len(self.axes))
         normals = np.vstack([self.normals, unit, -unit]) * lengths
@@ -200,7 +200,7 @@ def solve_rows(
         for depth in _DEPTHS:
             # From far away the answer is rough, so a second try starts where it ended.
             for _ in range(2):
-                normals, slack = shape._faces(shape.centre, shape.scale)
+                normals, slack = shape.faces(shape.centre, shape.scale)
                 step, equal = least_distance(normals, slack - depth)
                 if step is None:
                     break

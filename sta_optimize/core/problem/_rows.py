@@ -29,7 +29,7 @@ class Rows:
     """
 
     def __init__(self, constraints: Sequence[Constraint], space: Space) -> None:
-        self._space, self.solved = space, 0
+        self.constraints, self._space, self.solved = constraints, space, 0
         parts = [sparse.csr_array(each.matrix) for each in constraints]
         whole = sparse.vstack([sparse.csr_array((0, len(space.free))), *parts], "csr")
         fixed = whole @ np.where(space.free, 0.0, space.complete(space.lower))
@@ -51,6 +51,12 @@ class Rows:
         """Return ``v`` for one point or each row: a choice in place of its position."""
         space = self._space
         return space.complete(points)[..., space.free] if space.choices else points
+
+    def excess(self, x: Array) -> Array:
+        """Return by how much `x` breaks each row, with the rounding of ``A @ x``."""
+        full = self._space.complete(x)
+        sums = ((each, each.matrix @ full) for each in self.constraints)
+        return np.concatenate([np.maximum(c.lower - s, s - c.upper) for c, s in sums])
 
     def nearest(self, x: Array, scale: Array) -> Array | None:
         """Return the point nearest to `x` by the 1-norm, with whole integers."""

@@ -61,6 +61,8 @@ class UserFunctions:
         The variables' names, if the user gave any.
     labels : dict
         The texts of the unordered variables, as in `Space`.
+    whole : frozenset of int
+        The variables that are shown as whole numbers.
     excuses : bool
         Whether a mathematical error at a point that breaks a constraint is `Failed`.
     cost : callable or None
@@ -78,6 +80,7 @@ class UserFunctions:
     catch: tuple[type[BaseException], ...] = ()
     names: tuple[str, ...] = ()
     labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    whole: frozenset[int] = frozenset()
     cost: Callable[[Array], Array] | None = None
     excuses: bool = True
     has_front: bool = False
@@ -99,8 +102,8 @@ class UserFunctions:
         columns = points.T if self.vectorized else None
         try:
             cost = self._call(self.objective, points[0] if columns is None else columns)
-        except (ValueError, ArithmeticError) as error:
-            if isinstance(error, ReturnError) or not self._is_excused(points):
+        except Exception as error:
+            if not self.is_excused(error, points):
                 raise
             raise Failed(f"{OUTSIDE}: {_reason(error)}") from None
         parts: list[Array] = []
@@ -153,9 +156,11 @@ class UserFunctions:
 
     def describe(self, x: Array) -> str:
         """Return a point as text, in full precision."""
+        values = x[:_MOST_SHOWN].tolist()
+        values = [int(v) if i in self.whole else v for i, v in enumerate(values)]
         shown = [
             repr(self.labels[i][int(value)] if i in self.labels else value)
-            for i, value in enumerate(x[:_MOST_SHOWN].tolist())
+            for i, value in enumerate(values)
         ]
         if self.names:
             shown = [
@@ -179,6 +184,21 @@ class UserFunctions:
                     "The best point so far is in this error's partial_result."
                 )
 
+    def is_excused(self, error: Exception, points: Array) -> bool:
+        """Tell whether `error` is mathematical, and a point breaks a constraint."""
+        is_mathematical = isinstance(error, ValueError | ArithmeticError)
+        if not (self.excuses and is_mathematical) or isinstance(error, ReturnError):
+            return False
+        for each in self.constraints:
+            if each.fun is not None:
+                with suppress(Exception):  # The first error is the one to show.
+                    c = self.constraint_rows(each, points)
+                    excess = np.fmax(each.lower - c, c - each.upper)
+                    allowed = _OFF * (each.lower == each.upper)
+                    if (np.isnan(c) | (excess > allowed)).any():
+                        return True
+        return False
+
     def _call(self, function: Callable[[Array], object], x: Array) -> object:
         try:
             return function(x.copy("K"))
@@ -186,17 +206,6 @@ class UserFunctions:
             raise
         except self.catch as error:
             raise Failed(_reason(error)) from None
-
-    def _is_excused(self, points: Array) -> bool:
-        """Tell whether one of `points` breaks a constraint that has a function."""
-        for each in self.constraints if self.excuses else ():
-            if each.fun is not None:
-                with suppress(Exception):  # The objective's error is the one to show.
-                    c = self.constraint_rows(each, points)
-                    excess = np.fmax(each.lower - c, c - each.upper)
-                    if (excess > _OFF * (each.lower == each.upper)).any():
-                        return True
-        return False
 
 
 def _reason(error: BaseException) -> str:

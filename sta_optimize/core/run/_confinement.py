@@ -42,6 +42,11 @@ def enter_domain(search: "Search") -> None:
     with search.undisturbed():
         x = space.sample(search.rng, 1)[0] if space.x0 is None else space.x0
         domain.start = domain.find(x, search.rng) if domain else None
+        if domain.start is None and domain.rows:
+            wider = domain.widened()
+            wider.start = wider.find(x, search.rng)
+            if wider.start is not None:
+                domain = search.domain = wider
     rows = Rows(linear, space)
     is_proof = domain.start is not None and len(rows) == len(domain.rows)
     if not is_proof and rows and (conflict := rows.conflict(search.constraints.catol)):

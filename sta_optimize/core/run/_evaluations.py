@@ -106,9 +106,11 @@ class Evaluations:
             rows: Array = self.as_user(functions.constraint_rows, constraint, points)
             return rows
         except Exception as error:
-            if len(points) == 1 and isinstance(error, Failed):
-                return np.full((1, constraint.lower.size), np.nan)
             if len(points) == 1:
+                # One constraint may have no value where another is broken.
+                if isinstance(error, Failed) or functions.is_excused(error, points):
+                    size = max(constraint.lower.size, constraint.keep_feasible.size)
+                    return np.full((1, size), np.nan)
                 functions.attach_point(error, points)
                 raise
         parts = [self.constraint_rows(constraint, x[None]) for x in points]

@@ -116,6 +116,8 @@ class _PlannerSource:
         self._has_new_results = not search.record.is_empty
         # The failures at the best point, while it is being tried again.
         self._failed_retries: int | None = None
+        # A count of results, and the point that follows them if none is pending.
+        self._ahead: tuple[int, Array | None] = -1, None
 
     def run(self) -> None:
         """Take in what a checkpoint holds, and then stream until `Stop`."""
@@ -134,7 +136,7 @@ class _PlannerSource:
 
     def take(self) -> Array | None:
         """Return a new point, which is then pending, or None if there is none now."""
-        x = self._propose() if self._has_room() else None
+        x = self._next() if self._has_room() else None
         if x is not None:
             self.pending.append(x.tolist())
         return x
@@ -153,8 +155,10 @@ class _PlannerSource:
         has_room = self._has_room()
         if self.pending:
             return False
-        if has_room and self._search.space.integer.all():
-            self._propose()  # Only this shows whether a finite space is used up.
+        search = self._search
+        if has_room and (search.space.integer.all() or search.domain):
+            # Only this shows whether a finite space or a small domain is used up.
+            self._ahead = search.nfev, self._next()
         return not self._has_room()
 
     def _is_open(self) -> bool:
@@ -162,6 +166,10 @@ class _PlannerSource:
 
     def _has_room(self) -> bool:
         return self.update() and self._search.nfev + len(self.pending) < self._budget
+
+    def _next(self) -> Array | None:
+        nfev, x = self._ahead
+        return x if nfev == self._search.nfev and not self.pending else self._propose()
 
     def _propose(self) -> Array | None:
         search, space = self._search, self._search.space

@@ -168,11 +168,15 @@ class Search:
 
     def derivatives(self, x: Array) -> Array:
         """Return the user's gradient, above the constraints' if `has_jacobians`."""
-        elsewhere = not np.array_equal(self.evaluations.latest, x[None])
-        if elsewhere and self.functions.gradient_needs_call:
-            self.evaluate(x[None], again=True)  # The call must be counted.
+
+        def lacks_call(x: Array) -> bool:
+            is_latest = np.array_equal(self.evaluations.latest, x[None])
+            return self.functions.gradient_needs_call and not is_latest
+
+        if lacks_call(x):  # It must be counted, and the domain may move or skip it.
+            x = self.evaluate(x[None], again=True).x[0]
         self.njev += 1
-        rows = self.evaluations.derivatives(x)
+        rows = None if lacks_call(x) else self.evaluations.derivatives(x)
         if rows is None:
             count = 1 + self.has_jacobians * len(self.constraints.lower)
             return np.full((count, len(x)), np.nan)

@@ -52,6 +52,9 @@ _CHECKED, _MOVED, _SAME = 25, 4, 1e-12
 _LISTED = 10_000
 # At most so many assignments of the integers are tried in one list of candidates.
 _ASSIGNMENTS = 200
+# The search for one new point moves at most so many candidates into the domain. A
+# mixed-integer program counts as the second number of them.
+_MOST_MOVES, _PROGRAM = 1500, 30
 
 
 class _Models:
@@ -160,10 +163,9 @@ class Planner:
                 if not (taken == x).all(axis=1).any():
                     return np.array(x)
         same = _SAME * self._search.space.width * bool(self._search.domain)
-        for points in self._candidates(models, pending, taken):
-            for x in self._inside(points):
-                if not (np.abs(taken - x) <= same).all(axis=1).any():
-                    return np.array(x)
+        for x in self._inside(self._candidates(models, pending, taken)):
+            if not (np.abs(taken - x) <= same).all(axis=1).any():
+                return np.array(x)
         noise = self._search.noise
         if models and (noise.random or noise.declared):
             row = len(taken) % min(models.data.valid, _BEST_FEW)
@@ -178,22 +180,26 @@ class Planner:
         elif search.noise.declared and search.best.usable:
             search.revise(search.best, search.noise.declared)
 
-    def _inside(self, points: Array) -> Iterator[Array]:
-        """Yield the points that are in the domain, and then a few that are moved in."""
+    def _inside(self, lists: Iterator[Array]) -> Iterator[Array]:
+        """Yield each list's points in the domain, and then a few that are moved in."""
         domain = self._search.domain
         if not domain:
-            yield from points
+            yield from chain.from_iterable(lists)
             return
-        # Most are never looked at, and the user's constraints may take time.
-        parts = np.split(points, range(_CHECKED, len(points), _CHECKED))
-        inside = (x for part in parts for x in part[domain.violation(part) == 0])
-        # Where continuous variables follow the integers, each assignment needs a move.
-        movable = (
-            points[domain.admits(points)][:_ASSIGNMENTS] if domain.is_coupled else ()
-        )
-        for x in chain(inside, movable, points[:_MOVED]):
-            if (near := domain.nearest(x)) is not None:
-                yield near
+        moves, solved = 0, domain.rows.solved
+        for points in lists:
+            # Most are never looked at, and the user's constraints may take time.
+            for part in np.split(points, range(_CHECKED, len(points), _CHECKED)):
+                inside = map(domain.nearest, part[domain.violation(part) == 0])
+                yield from (x for x in inside if x is not None)
+            # Where continuous variables follow integers, each assignment needs a move.
+            count = _ASSIGNMENTS * domain.is_coupled
+            for x in chain(points[domain.admits(points)][:count], points[:_MOVED]):
+                moves += 1
+                if moves + _PROGRAM * (domain.rows.solved - solved) > _MOST_MOVES:
+                    break
+                if (near := domain.nearest(x)) is not None:
+                    yield near
 
     def _models_of(self, told: Batch) -> _Models | None:
         """Return the models, once there are enough results to fit them."""
@@ -251,6 +257,8 @@ class Planner:
         # Random points can all miss a small domain.
         for _ in range(LOOKS if self._search.domain and count else 0):
             yield nudge(taken, self._search.space, rng)
+        if (start := self._search.domain.start) is not None:
+            yield start[None]
 
     def _local(
         self, models: _Models, turn: str, pending: Array, rng: np.random.Generator
