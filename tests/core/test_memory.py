@@ -20,8 +20,10 @@ def test_memory_does_not_grow_with_the_budget(name, monkeypatch):
     method, peaks = METHODS[name], {}
 
     def note(intermediate_result):
-        gc.collect()  # Otherwise the peak would depend on when Python does this.
-        peaks[intermediate_result.nfev > HALF] = tracemalloc.get_traced_memory()[1]
+        gc.collect()  # Otherwise the size would depend on when Python does this.
+        # What is held counts, since a late stage may briefly need larger arrays.
+        is_late = intermediate_result.nfev > HALF
+        peaks[is_late] = max(peaks.get(is_late, 0), tracemalloc.get_traced_memory()[0])
 
     options = {"maxfev": 2 * HALF, "tol": 0, "rng": 0, "vectorized": True}
     gc.freeze()  # A collection then looks only at the objects of this run.
