@@ -255,7 +255,9 @@ class TrustRegion:
         main = steps[0] if steps else step
         length = max(math.sqrt(main @ main), _COLLAPSE)
         radii = _LONG_RADII if length > _BOUNDARY else _SHORT_RADII
-        for radius in radii[: max(int(_STEP_SHARE * count), 1) - len(steps)]:
+        # In a pair, a sample tells more than a second step does.
+        wanted = max(int(_STEP_SHARE * count), 1) if count > 1 else len(steps)
+        for radius in radii[: wanted - len(steps)]:
             steps.append(self._solve(model, margins, radius * length).s)
         n = len(step)
         for i in range(count - len(steps)):

@@ -37,7 +37,8 @@ _MARGINS = (1, 2, 4, 8, 16, 64, 256)
 # That is done at the end, and after so many steps a variable in case the run is cut.
 _STEPS_TO_SAVE = 5
 # From so many variables, a smooth descent takes a sample along with each step. It then
-# needs no more evaluations, but half the fits, and it can use a second worker.
+# needs no more evaluations, but half the fits, and it can use a second worker. This
+# alone was chosen on both halves of CUTEst.
 _PAIRED = 6
 # These were tuned on bbob, in batches of 4 and 16.
 # A relaxed descent ends when no integer can move by more than this.
