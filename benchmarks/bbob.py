@@ -78,12 +78,14 @@ def report_stops(solver, n, instances, jobs):
     )
 
 
-def hits_of(solver, n, instances, reuse, jobs):
-    """Return a solver's evaluations by function, instance and target."""
-    label = "-".join(map(str, ["bbob", solver, n, *instances]))
+def hits_of(solver, n, instances, reuse, jobs, repeats=1):
+    """Return a solver's evaluations by function, run and target."""
+    label = "-".join(map(str, ["bbob", solver, n, *instances, f"x{repeats}"]))
     path = RESULTS / f"{label}.npy"
     if not (reuse and path.exists()):
-        cases = itertools.product(FUNCTIONS, [n], instances)
+        cases = itertools.product(
+            FUNCTIONS, [n], instances, BUDGETS[-1:], range(repeats)
+        )
         hits = Parallel(jobs)(delayed(run)(solver, *case) for case in cases)
         RESULTS.mkdir(exist_ok=True)
         np.save(path, np.reshape(hits, (len(FUNCTIONS), -1, len(TARGETS))))
@@ -113,6 +115,7 @@ def main():
     parser.add_argument("--solvers", nargs="+", default=["auto", *PEERS])
     parser.add_argument("--dimensions", nargs="+", type=int, default=[5, 10, 20])
     parser.add_argument("--instances", nargs="+", type=int, default=PUBLISHED_INSTANCES)
+    parser.add_argument("--repeats", type=int, default=1, help="runs on each instance")
     parser.add_argument("--reuse", action="store_true", help="keep stored peer runs")
     parser.add_argument("--stop", action="store_true", help="end by the default rule")
     parser.add_argument("--jobs", type=int, default=-1)
@@ -123,7 +126,9 @@ def main():
             report_stops(args.solvers[0], n, args.instances, args.jobs)
             continue
         results = {
-            s: hits_of(s, n, args.instances, args.reuse and s in PEERS, args.jobs)
+            s: hits_of(
+                s, n, args.instances, args.reuse and s in PEERS, args.jobs, args.repeats
+            )
             for s in args.solvers
         }
         report(results, n)
