@@ -66,19 +66,16 @@ def write_csv(
     path: Path, rows: Iterable[Sequence[str | float]], delimiter: str, decimal: str
 ) -> None:
     """Replace the file in one step, so that a failure leaves the old one whole."""
-    buffer = io.StringIO()
-    # A field is quoted if it has a character of the terminator, which therefore
-    # lists the other delimiters too: a spreadsheet may split at any of them.
-    end = "\r\n" + "".join(DELIMITERS).replace(decimal, "")
-    writer, lines = csv.writer(buffer, delimiter=delimiter, lineterminator=end), []
-    for row in rows:
-        writer.writerow(
+    # A spreadsheet may split at any delimiter, but csv.writer quotes only for its own.
+    special = {'"', "\r", "\n", *DELIMITERS} - {decimal} | {delimiter}
+
+    def field(cell: str | float) -> str:
+        text = (
             protect(cell) if isinstance(cell, str) else repr(cell).replace(".", decimal)
-            for cell in row
         )
-        lines.append(buffer.getvalue().removesuffix(end) + "\r\n")
-        buffer.seek(buffer.truncate(0))
-    text = "".join(lines)
+        return text if special.isdisjoint(text) else '"' + text.replace('"', '""') + '"'
+
+    text = "".join(delimiter.join(map(field, row)) + "\r\n" for row in rows)
     path = path.resolve()
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
