@@ -133,6 +133,11 @@ class Sources:
         points[:, axes] = np.take_along_axis(values, chosen[..., None], -1)[..., 0]
         return space.repair(points), chosen
 
+    def steps(self, axes: Indices, count: int) -> Array:
+        """Return random moves of `axes` that change the best fit, but not wholly."""
+        shape = count, len(axes)
+        return self._lengths[axes] * self._rng.standard_normal(shape)
+
     def reward(self, axes: Indices, sources: Indices) -> None:
         """Note that the values of `axes` from `sources` were good."""
         self._wins[axes, sources] += _REWARD

@@ -1,5 +1,7 @@
 """Choose where to descend next: from scratch, or from the best fit, partly redrawn."""
 
+from itertools import permutations
+
 import numpy as np
 
 from sta_optimize.core._types import Array, Indices, Mask
@@ -13,6 +15,8 @@ from ._sources import Sources
 _SWEPT, _DRAWS = 8, 8
 # A variable that the best fit leaves open is redrawn so many times as often as others.
 _WEAK_ODDS = 5
+# The share of the partial starts that split a term in two, if two terms are alike.
+_SPLITS = 0.25
 # Costs this close are those of a plateau, and this close are those of the best fit.
 _FLAT, _KNOWN = 1e-7, 1e-2
 
@@ -47,6 +51,10 @@ class Starts:
     def partial(self, best: Trial, weak: Mask, failures: int) -> Trial:
         """Redraw one term or a few variables, to fit what `best` leaves over."""
         rng, drawn = self._rng, self._projection.drawn
+        terms = [each[1:] for each in self._projection.components()]
+        twins = [(a, b) for a, b in permutations(terms, 2) if len(a) == len(b)]
+        if twins and rng.random() < _SPLITS:
+            return self._split(best, *twins[rng.integers(len(twins))])
         groups = [np.intersect1d(group, drawn) for group in self._projection.groups()]
         groups = [group for group in groups if 0 < len(group) < len(drawn)]
         if groups and rng.random() < 0.8:
@@ -63,6 +71,13 @@ class Starts:
             other = self._best_draw(start.x, np.array([k]), _DRAWS, best.f)
             start = _better(start, other)
         return start
+
+    def _split(self, best: Trial, spare: Indices, shared: Indices) -> Trial:
+        """Give a term's place to itself and a like one, as for peaks that overlap."""
+        points = np.tile(best.x, (_DRAWS, 1))
+        steps = self._sources.steps(shared, _DRAWS)
+        points[:, spare], points[:, shared] = best.x[shared] + [steps, -steps]
+        return min(self._projection.solve(points), key=lambda each: each.f)
 
     def _best_draw(
         self, x: Array, axes: Indices, count: int, known: float = 0.0
