@@ -45,7 +45,8 @@ def screen_noise(search: Search, point: Point) -> None:
         if not point.usable:
             return
     if _is_fixed(search, point.x):
-        _measure_randomness(search, point, _FIRST_REPEATS)
+        if not _measure_randomness(search, point, _FIRST_REPEATS):
+            noise.note_level(point.f)
         return
     line = _line(search, point.x, _SPACINGS[0])
     # Workers that would wait anyway take the second point before it is needed.
