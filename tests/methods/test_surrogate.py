@@ -63,7 +63,9 @@ def test_a_curved_equality():
 def test_learns_where_runs_fail(failure):
     """Four fifths of the box fail, and the optimum is close to their edge."""
     spy = Spy(lambda x: valley(x) if 0.5 < x[0] < 1.9 else failure)
-    assert reaches(0.01, spy, [1.5, 0, 0], bounds=BOX)
+    for seed in range(4):
+        result = surrogate(spy, [1.5, 0, 0], bounds=BOX, f_target=0.01, rng=seed)
+        assert result.status == 1
     assert np.mean(np.array(spy.values) < 1e10) > 0.3
 
 
