@@ -181,6 +181,9 @@ class Portfolio:
     def _has_few_minima(self) -> bool:
         """Tell whether multistart is untried, or matches a typical run of CMA-ES."""
         ours, theirs = self._outcomes[MULTISTART], self._outcomes[LARGE]
+        # If it only ever finds one minimum, any other is for the populations to find.
+        if self._unanimous and len(ours) >= 2 * _UNANIMOUS:
+            return False
         if len(ours) < _TRIAL_RESTARTS or not theirs:
             return True
         violation, f = sorted(theirs)[len(theirs) // 2]
