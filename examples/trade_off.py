@@ -24,7 +24,7 @@ front = pareto(
     reactor,
     bounds={"temperature": (20, 90), "hours": (0.1, 8)},
     choices={"catalyst": list(CATALYSTS)},
-    constraints=NonlinearConstraint(None, -np.inf, 8),
+    constraints=NonlinearConstraint(None, -np.inf, 8),  # type: ignore[arg-type]
     constraint_names=["impurity"],
     maximize=[True, False],
     fun_name=["yield", "cost"],

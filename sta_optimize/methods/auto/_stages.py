@@ -62,9 +62,9 @@ def _is_small_and_random(search: Search) -> bool:
     return search.noise.random and 0 < continuous <= _response_surface.MOST_VARIABLES
 
 
-# CMA-ES, the restarts and differential evolution were tuned on bbob, instances 1 to 5;
-# basin hopping on atomic clusters and sensor networks; and the third column on small
-# problems of MINLPLib. The last column is a rule of thumb.
+# CMA-ES, the restarts and differential evolution were tuned on bbob, but not on its
+# published instances; basin hopping on atomic clusters and sensor networks; and the
+# third column on small problems of MINLPLib. The last column is a rule of thumb.
 LARGE = Stage(large_population_restarts, _always, 0.27, 0.72, 0.1, 0.45)
 MULTISTART = Stage(multistart, _always, 0.5, 0.04, 0.15, 0.05)
 ASSIGNMENTS = Stage(
