@@ -146,7 +146,11 @@ def test_a_run_leaves_nothing_of_its_own_in_a_worker(tmp_path):
     assert ask(lambda x: os.getpid() if os.getcwd() == here else 0) == worker
 
 
-def test_ctrl_c_keeps_what_has_finished_and_ends_the_rest(tmp_path):
+def test_ctrl_c_keeps_what_has_finished_and_ends_the_rest(tmp_path, request):
+    # A shell starts its background jobs with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def fun(x):
         if x.tolist() == START:
             append(tmp_path / "stuck", os.getpid())
