@@ -10,11 +10,11 @@ from scipy.optimize import OptimizeWarning
 _BETWEEN = ("sta_optimize.", "scipy.optimize.", "contextlib")
 
 
-def warn(message: str) -> None:
-    """Issue an ``OptimizeWarning`` in the name of the first caller from outside."""
+def warn(message: str, category: type[Warning] = OptimizeWarning) -> None:
+    """Issue a warning in the name of the first caller from outside."""
     is_between = (
         frame.f_globals.get("__name__", "").startswith(_BETWEEN)
         for frame, _ in traceback.walk_stack(inspect.currentframe())
     )
     level = [*is_between, False].index(False) + 1
-    warnings.warn(message, OptimizeWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

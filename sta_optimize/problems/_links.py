@@ -1,8 +1,5 @@
 """The measured links of a sensor network, and how well positions fit them."""
 
-import inspect
-import traceback
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +9,7 @@ from scipy.sparse import csgraph
 
 from sta_optimize.core._checks import as_floats, show
 from sta_optimize.core._types import Array
+from sta_optimize.core._warnings import warn
 
 
 class Links:
@@ -100,20 +98,20 @@ class Links:
             (np.isinf(self._distances_to_anchors()), "have no path to an anchor"),
         ):
             if loose.any():
-                warnings.warn(
+                warn(
                     f"Sensors {np.flatnonzero(loose).tolist()} {cause}, so even a "
                     "perfect fit may misplace them. Measure more distances for them.",
-                    stacklevel=_callers_level(),
+                    UserWarning,
                 )
         used = self._anchors[
             np.unique(self._ends[self._ends >= self.sensors]) - self.sensors
         ]
         if len(used) and np.linalg.matrix_rank(used - used[0]) < needed - 1:
             flat = "line" if needed == 3 else "plane"
-            warnings.warn(
+            warn(
                 f"Sensors all have their anchors on one {flat}, so a mirror image "
                 "fits as well. Measure distances to an anchor off it.",
-                stacklevel=_callers_level(),
+                UserWarning,
             )
 
     def _residuals(self, x: Array) -> tuple[Array, Array]:
@@ -176,12 +174,3 @@ def _check_nodes(
             f"{name}[{row}] names the unknown {kind} {nodes[row, column]:g}; number "
             f"the {count} {kind}s from 0 to {count - 1}{remedy}."
         )
-
-
-def _callers_level() -> int:
-    """Return the ``stacklevel`` of the first caller outside this package."""
-    inside = (
-        frame.f_globals.get("__package__") == __package__
-        for frame, _ in traceback.walk_stack(inspect.currentframe())
-    )
-    return [*inside, False].index(False)
