@@ -15,6 +15,8 @@ from ._space import Space
 
 # A sum is taken to be off by this share of its terms.
 ROUNDING = 50 * EPS
+# A probe leaves an equality by this share of catol. A rule of thumb.
+_SHARE_OF_CATOL = 0.25
 
 
 class Rows:
@@ -57,6 +59,11 @@ class Rows:
         full = self._space.complete(x)
         sums = ((each, each.matrix @ full) for each in self.constraints)
         return np.concatenate([np.maximum(c.lower - s, s - c.upper) for c, s in sums])
+
+    def probe_steps(self, axes: Indices, catol: float) -> Array:
+        """Return a step along each of `axes` that breaks no row by as much as catol."""
+        effects = abs(self.matrix).max(axis=0).toarray().ravel()[axes]
+        return np.asarray(_SHARE_OF_CATOL * catol / np.fmax(effects, 1))
 
     def nearest(self, x: Array, scale: Array) -> Array | None:
         """Return the point nearest to `x` by the 1-norm, with whole integers."""

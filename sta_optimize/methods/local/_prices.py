@@ -10,9 +10,8 @@ from ._freedom import freedom_at
 
 # Rules of thumb. Derivatives with a larger relative error are measured again.
 _GOOD_ENOUGH = 0.015
-# A step off a linear equality takes this share of catol, so it is still feasible. It
-# must change the objective by so many roundings.
-_SHARE_OF_CATOL, _ROUNDINGS = 0.25, 300
+# A step off a linear equality must change the objective by so many roundings.
+_ROUNDINGS = 300
 
 
 def measure_prices(search: Search) -> None:
@@ -37,8 +36,7 @@ def _cross_equalities(search: Search, reduced: Array) -> None:
     shape = domain.around(best.x)
     assert shape is not None
     axes = shape.dependent
-    effects = abs(domain.rows.matrix).max(axis=0).toarray().ravel()[axes]
-    steps = _SHARE_OF_CATOL * search.constraints.catol / np.fmax(effects, 1)
+    steps = domain.rows.probe_steps(axes, search.constraints.catol)
     steps = space.inward(best.x, axes, steps)
     points = space.along_axes(best.x, axes, steps)
     if domain.repair(points)[0] is not points:  # Some would be moved back.

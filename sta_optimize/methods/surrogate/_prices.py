@@ -8,9 +8,8 @@ from sta_optimize.core.run._search import Search
 
 from ._neighbourhood import Neighbourhood
 
-# Rules of thumb. A probe leaves a linear equality by this share of catol, so it is
-# still feasible. Probes serve for centres within the second share of each range.
-_SHARE_OF_CATOL, _NEAR = 0.25, 2e-3
+# Rules of thumb. Probes serve for centres within this share of each range.
+_NEAR = 2e-3
 # The slopes to either side must agree within this share, or the values are inexact.
 _AGREEMENT = 1e-3
 
@@ -30,8 +29,7 @@ class Prices:
         search, x = self._search, near.data.points[near.centre]
         axes = near.data.cube.shape.dependent
         if not self._serves(x):
-            effects = np.abs(search.domain.rows.matrix.toarray()).max(axis=0)[axes]
-            steps = _SHARE_OF_CATOL * search.constraints.catol / np.fmax(effects, 1)
+            steps = search.domain.rows.probe_steps(axes, search.constraints.catol)
             up, down = (search.space.along_axes(x, axes, s * steps) for s in (1, -1))
             self._stencil, self._slopes = np.vstack([x, up, down]), None
         assert self._stencil is not None
